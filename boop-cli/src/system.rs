@@ -10,16 +10,14 @@ const BLOCKING_THREADS: usize = 16;
 /// Children inherit this, and some programs walk every descriptor that they might have.
 const MAX_DESCRIPTORS: u64 = 1 << 20;
 
-/// A static C library's allocator is made to be small, and is slow for a server with many threads.
-#[cfg(target_env = "musl")]
+/// musl's allocator is slow with many threads, and glibc's with many requests in flight.
+#[cfg(target_os = "linux")]
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Call it before any thread is started.
 pub(crate) fn prepare() {
     raise_descriptor_limit();
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    share_heaps();
     boop_process::reap_orphans_if_init();
 }
 
@@ -31,15 +29,6 @@ pub(crate) fn runtime() -> anyhow::Result<Runtime> {
 
 fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
-}
-
-/// glibc gives each thread a heap of its own, and what the cache frees in one is of no use to the
-/// others. One for each core is enough, and keeps a busy cache's memory near its budget.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-#[allow(unsafe_code)]
-fn share_heaps() {
-    // SAFETY: `mallopt` takes two integers, and no other thread is allocating yet.
-    unsafe { libc::mallopt(libc::M_ARENA_MAX, cores().try_into().unwrap_or(libc::c_int::MAX)) };
 }
 
 fn raise_descriptor_limit() {
