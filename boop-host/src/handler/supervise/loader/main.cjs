@@ -51,9 +51,6 @@ function acknowledge(request, response) {
   response.writeContinue()
 }
 
-/** @type {WeakMap<net.Socket, http.ServerResponse>} */
-const lastResponses = new WeakMap()
-
 /**
  * Ends the connection's last response if the module has sent all of it and left it open. Node would hold
  * this one back until then, and it is another client's.
@@ -61,9 +58,9 @@ const lastResponses = new WeakMap()
  * @param {http.ServerResponse} response
  */
 function takeTurn(request, response) {
-  const last = lastResponses.get(request.socket)
-  lastResponses.set(request.socket, response)
-  if (!last || last.writableEnded) return
+  // The response that has the socket. A map of our own would keep every connection's last one in memory.
+  const last = /** @type {{_httpMessage?: http.ServerResponse}} */ (request.socket)._httpMessage
+  if (!last || last === response || last.writableEnded) return
   // Whatever more it writes would be taken for this response. Node drops that as it does after a HEAD.
   Object.assign(last, { _hasBody: false })
   // The wait is for a stream that is piped to it and about to end, which would otherwise be left open.
@@ -138,10 +135,14 @@ async function serve() {
   }
   // boop keeps the time, and closes the connections that it no longer wants.
   Object.assign(server, { keepAliveTimeout: 0, requestTimeout: 0, headersTimeout: 0, maxHeaderSize: MAX_HEAD })
-  for (const event of ["request", "upgrade", "checkContinue"]) {
+  for (const event of ["upgrade", "checkContinue"]) {
     if (server.listenerCount(event) > 0) server.prependListener(event, locate)
   }
-  server.prependListener("request", acknowledge).prependListener("request", takeTurn)
+  server.prependListener("request", (request, response) => {
+    takeTurn(request, response)
+    acknowledge(request, response)
+    locate(request)
+  })
   // The module may have its server listening somewhere already, so it is handed each connection.
   net
     .createServer({ allowHalfOpen: true, noDelay: true }, socket => server.emit("connection", socket))
