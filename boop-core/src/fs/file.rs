@@ -61,8 +61,8 @@ struct Version {
     size: u64,
     modified: SystemTime,
     digest: u64,
-    /// False only if the content was seen, and is not UTF-8.
-    maybe_utf8: bool,
+    /// False only if the content was seen, and is not UTF-8. `None` if `content` has not been checked.
+    maybe_utf8: Option<bool>,
     content: Option<Bytes>,
     handle: Option<Attachment>,
     etag: HeaderValue,
@@ -83,6 +83,14 @@ impl File {
         Self::of(Version::of_content(&content, modified, Some(content.clone())))
     }
 
+    /// As [`File::new`], without the work that pays only for a file that is kept. It is for `boop-host`, and is
+    /// not public API.
+    #[doc(hidden)]
+    pub fn for_one_request(content: Vec<u8>, modified: SystemTime) -> Self {
+        let version = Version::new(content.len() as u64, modified, xxh3_64(&content), None);
+        Self::of(Version { content: Some(content.into()), maybe_utf8: None, ..version })
+    }
+
     /// A file whose content was seen, for its `ETag` and charset, but stays in the store.
     ///
     /// `handle` is whatever the store needs to read this version again, such as an open file.
@@ -94,13 +102,13 @@ impl File {
     #[doc(hidden)]
     pub fn seen_before(digest: Digest, modified: SystemTime, handle: impl Any + Send + Sync) -> Self {
         let version = Version::new(digest.size, modified, digest.hash, None);
-        Self::of(Version { handle: Some(Box::new(handle)), maybe_utf8: digest.maybe_utf8, ..version })
+        Self::of(Version { handle: Some(Box::new(handle)), maybe_utf8: Some(digest.maybe_utf8), ..version })
     }
 
     /// What [`File::seen_before`] needs. It is for `boop-host`, and is not public API.
     #[doc(hidden)]
     pub fn content_digest(&self) -> Digest {
-        Digest { size: self.version.size, hash: self.version.digest, maybe_utf8: self.version.maybe_utf8 }
+        Digest { size: self.version.size, hash: self.version.digest, maybe_utf8: self.maybe_utf8() }
     }
 
     /// A file that was not read. Its `ETag` comes from its size and from `version`, which must
@@ -154,7 +162,8 @@ impl File {
     }
 
     pub(crate) fn maybe_utf8(&self) -> bool {
-        self.version.maybe_utf8
+        let check = || self.content().is_none_or(|content| str::from_utf8(content).is_ok());
+        self.version.maybe_utf8.unwrap_or_else(check)
     }
 
     pub(crate) fn content_length(&self) -> HeaderValue {
@@ -210,7 +219,7 @@ impl Version {
             size,
             modified,
             digest,
-            maybe_utf8: true,
+            maybe_utf8: Some(true),
             content,
             handle: None,
             etag,
@@ -222,7 +231,7 @@ impl Version {
     }
 
     fn of_content(content: &[u8], modified: SystemTime, kept: Option<Bytes>) -> Self {
-        let maybe_utf8 = str::from_utf8(content).is_ok();
+        let maybe_utf8 = Some(str::from_utf8(content).is_ok());
         Self { maybe_utf8, ..Self::new(content.len() as u64, modified, xxh3_64(content), kept) }
     }
 }

@@ -10,6 +10,7 @@
 //!
 //! A few requests, at random, take no shortcut. That is how a path that is in demand gets into the cache.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 use std::time::Instant;
 
@@ -42,6 +43,8 @@ pub(crate) struct Shortcuts<'a> {
     tables: &'a ShortcutTables,
     watcher: &'a Watcher,
     now: Instant,
+    /// Whether every change from before the request has been heard of. Finding out is a system call.
+    is_caught_up: OnceCell<bool>,
 }
 
 impl ShortcutTables {
@@ -50,14 +53,10 @@ impl ShortcutTables {
         Self { names: BoundedMap::new(MAX_LISTINGS), websites }
     }
 
-    /// The shortcuts for one request. There are none while a change is yet to be heard of, so a file
-    /// that has just been made is found by the very next request.
+    /// The shortcuts for one request, unless it is one of the few that take none.
     pub(super) fn for_request<'a>(&'a self, watcher: &'a Watcher, now: Instant) -> Option<Shortcuts<'a>> {
-        (fastrand::u32(..ADMISSION_ODDS) != 0 && watcher.is_caught_up()).then_some(Shortcuts {
-            tables: self,
-            watcher,
-            now,
-        })
+        let shortcuts = Shortcuts { tables: self, watcher, now, is_caught_up: OnceCell::new() };
+        (fastrand::u32(..ADMISSION_ODDS) != 0).then_some(shortcuts)
     }
 
     /// Counts a lookup of `path` against the nearest directory that exists, and lists that if it is due.
@@ -103,11 +102,21 @@ impl ShortcutTables {
 }
 
 impl Shortcuts<'_> {
-    /// Whether nothing is at `path`, for certain. This makes no system call.
+    /// Whether nothing is at `path`, for certain.
     pub(crate) fn is_missing(&self, path: &SnootPath) -> bool {
-        ancestors(path)
-            .find_map(|(directory, name)| self.ask(directory, |names| self.watcher.lacks(names, name)))
-            == Some(true)
+        let lacks = |(directory, name)| self.ask(directory, |names| self.watcher.lacks(names, name));
+        self.confirms(|| ancestors(path).find_map(lacks) == Some(true))
+    }
+
+    /// Whether `is_missing` holds with every earlier change heard of, so that a file that has just been made
+    /// is found by the very next request.
+    fn confirms(&self, is_missing: impl Fn() -> bool) -> bool {
+        match self.is_caught_up.get() {
+            Some(&is_caught_up) => is_caught_up && is_missing(),
+            None => {
+                is_missing() && *self.is_caught_up.get_or_init(|| self.watcher.is_caught_up()) && is_missing()
+            }
+        }
     }
 
     /// What `question` makes of the names in `directory`, if they are known.
@@ -117,6 +126,10 @@ impl Shortcuts<'_> {
         self.tables.names.get(directory, answer).flatten()
     }
 
+    fn has_website(&self, name: &str) -> bool {
+        self.tables.websites.get(name, |(_, lease)| holds(lease, self.watcher, self.now)) == Some(true)
+    }
+
     /// What is at `path`, if the kernel has it at hand.
     pub(crate) fn read(&self, path: &SnootPath) -> Option<Entry> {
         let (name, inside) = path.split_website()?;
@@ -124,7 +137,12 @@ impl Shortcuts<'_> {
             website.as_ref().filter(|_| holds(lease, self.watcher, self.now))?.look_up(inside)
         };
         let entry = self.tables.websites.get(name, look_up).flatten()?;
-        let Entry::File(file) = entry else { return Some(entry) };
+        let file = match entry {
+            Entry::File(file) => file,
+            // The website may have been replaced by one that has the file.
+            Entry::Missing => return self.confirms(|| self.has_website(name)).then_some(entry),
+            _ => return Some(entry),
+        };
         let (directory, _) = ancestors(path).next()?;
         let is_alone = self.ask(directory, |names| self.watcher.lacks_encodings(names)) == Some(true);
         Some(Entry::File(file.alone(is_alone)))

@@ -34,7 +34,7 @@ impl OpenWebsite {
         super::open_file::read_at_once(&file, &mut content, 0)
             .ok()
             .filter(|&count| count == content.len())?;
-        Some(Entry::File(boop_core::File::new(content, metadata.modified().ok()?)))
+        Some(Entry::File(boop_core::File::for_one_request(content, metadata.modified().ok()?)))
     }
 }
 
