@@ -115,9 +115,9 @@ pub use listing::Listing;
 pub use plan::{Compression, HandlerPort, caching};
 pub use plan::{Forward, Plan, error_page, plan, plan_with};
 pub use problem::Problem;
-#[doc(hidden)]
-pub use request::forwarded_address;
 pub use request::{Client, Context};
+#[doc(hidden)]
+pub use request::{ClientKind, Relevance, forwarded_address};
 #[doc(hidden)]
 pub use response::OmittedContentType;
 pub use route::{Route, Stripped, route};

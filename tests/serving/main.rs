@@ -19,6 +19,7 @@ mod operating;
 mod outside_tools;
 mod passwords;
 mod platforms;
+mod prepared;
 mod relaying;
 mod replacing;
 mod resources;

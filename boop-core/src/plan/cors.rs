@@ -27,13 +27,10 @@ pub(super) fn headers(head: &Head<'_>, settings: &Settings) -> Vec<(HeaderName, 
 /// The answer, if this is a preflight and the site has `[cors]`. Unless the settings list methods
 /// or headers, an allowed origin may use those that it asks for.
 pub(super) fn preflight(head: &Head<'_>, settings: &Settings) -> Option<Response<Body>> {
-    if settings.origins.is_none()
-        || head.method != Method::OPTIONS
-        || !head.headers.contains_key(header::ORIGIN)
-    {
+    if settings.origins.is_none() || head.method != Method::OPTIONS || head.get(&header::ORIGIN).is_none() {
         return None;
     }
-    let method = head.headers.get(header::ACCESS_CONTROL_REQUEST_METHOD)?;
+    let method = head.get(&header::ACCESS_CONTROL_REQUEST_METHOD)?;
     let mut headers: HeaderMap = self::headers(head, settings).into_iter().collect();
     let asked = HeaderValue::from_static("Access-Control-Request-Method, Access-Control-Request-Headers");
     headers.append(header::VARY, asked);
@@ -41,7 +38,7 @@ pub(super) fn preflight(head: &Head<'_>, settings: &Settings) -> Option<Response
         let allowed = |listed: &Option<HeaderValue>, asked: Option<&HeaderValue>| {
             listed.as_ref().filter(|listed| *listed != "*").or(asked).cloned()
         };
-        let names = head.headers.get(header::ACCESS_CONTROL_REQUEST_HEADERS);
+        let names = head.get(&header::ACCESS_CONTROL_REQUEST_HEADERS);
         let grants = [
             (header::ACCESS_CONTROL_ALLOW_METHODS, allowed(&settings.methods, Some(method))),
             (header::ACCESS_CONTROL_ALLOW_HEADERS, allowed(&settings.headers, names)),
@@ -57,5 +54,5 @@ fn allowed_origin(head: &Head<'_>, settings: &Settings) -> Option<HeaderValue> {
     if settings.any_origin() {
         return Some(HeaderValue::from_static("*"));
     }
-    head.headers.get(header::ORIGIN).filter(|origin| origins.iter().any(|listed| listed == *origin)).cloned()
+    head.get(&header::ORIGIN).filter(|origin| origins.iter().any(|listed| listed == *origin)).cloned()
 }

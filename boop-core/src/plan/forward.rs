@@ -18,7 +18,7 @@ use crate::body::Body;
 use crate::driver::Driver;
 use crate::handler::Handler;
 use crate::request::{
-    Head, Origin, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PREFIX, X_FORWARDED_PROTO, tokens,
+    Head, Origin, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PREFIX, X_FORWARDED_PROTO,
 };
 use crate::route::{RoutedPath, stripped_uri};
 use crate::site::Site;
@@ -191,7 +191,7 @@ fn forwarding_headers(head: &Head<'_>, origin: &Origin<'_>, prefix: &str) -> Own
     set(&X_FORWARDED_FOR, &|text| {
         let mut separator = "";
         if origin.is_proxied() {
-            for address in tokens(head.headers, &X_FORWARDED_FOR) {
+            for address in head.forwarded_for() {
                 text.extend([separator, address]);
                 separator = ", ";
             }
@@ -202,7 +202,7 @@ fn forwarding_headers(head: &Head<'_>, origin: &Origin<'_>, prefix: &str) -> Own
     });
     set(&X_FORWARDED_PROTO, &|text| text.push_str(origin.scheme()));
     set(&X_FORWARDED_HOST, &|text| text.extend(origin.host()));
-    if head.uri.authority().is_some() || !head.headers.contains_key(&HOST) {
+    if head.uri.authority().is_some() || head.get(&HOST).is_none() {
         set(&HOST, &|text| text.push_str(head.host().unwrap_or("localhost")));
     }
     let text = Bytes::from(text);

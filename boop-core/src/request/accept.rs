@@ -1,16 +1,16 @@
 //! Weighted lists, as in `Accept` and `Accept-Encoding` (RFC 9110, section 12.5).
 
+use http::HeaderName;
 use http::header::ACCEPT;
-use http::{HeaderMap, HeaderName};
 
-use super::{Head, tokens};
+use super::Head;
 
 /// The members of a header with their weights in thousandths. An unreadable weight is zero.
 pub(crate) fn weighted<'a>(
-    headers: &'a HeaderMap,
+    head: &Head<'a>,
     name: &HeaderName,
 ) -> impl Iterator<Item = (&'a str, u16)> + use<'a> {
-    tokens(headers, name).map(|member| {
+    head.tokens(name).map(|member| {
         let mut parts = member.split(';').map(str::trim);
         let name = parts.next().unwrap_or_default();
         let quality = parts.find_map(|part| part.strip_prefix("q=").or_else(|| part.strip_prefix("Q=")));
@@ -21,7 +21,7 @@ pub(crate) fn weighted<'a>(
 
 /// The weight that `Accept` gives `media_type` by name. Wildcards do not count.
 pub(crate) fn weight_of(head: &Head<'_>, media_type: &str) -> u16 {
-    let named = weighted(head.headers, &ACCEPT).find(|(name, _)| name.eq_ignore_ascii_case(media_type));
+    let named = weighted(head, &ACCEPT).find(|(name, _)| name.eq_ignore_ascii_case(media_type));
     named.map_or(0, |(_, weight)| weight)
 }
 

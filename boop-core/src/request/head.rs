@@ -1,9 +1,12 @@
 //! A request's method, target and headers, and the checks that come before routing.
 
-use http::header::{HOST, TRANSFER_ENCODING};
-use http::{HeaderMap, HeaderName, Method, Request, StatusCode, Uri, Version};
+use http::header::{HOST, TRANSFER_ENCODING, ValueIter};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, Request, StatusCode, Uri, Version};
 
 use super::Client;
+use super::relevance::Relevance;
+
+pub(crate) static X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 
 const MAX_TARGET_LENGTH: usize = 8 * 1024;
 
@@ -13,7 +16,8 @@ pub(crate) struct Head<'a> {
     pub(crate) method: &'a Method,
     pub(crate) uri: &'a Uri,
     pub(crate) version: Version,
-    pub(crate) headers: &'a HeaderMap,
+    /// Private, so that whatever is read of them is known to have [`Relevance`].
+    headers: &'a HeaderMap,
 }
 
 impl<'a> Head<'a> {
@@ -32,7 +36,7 @@ impl<'a> Head<'a> {
             return Some(StatusCode::URI_TOO_LONG);
         }
         // There must be one `Host`, though HTTP/1.0 may leave it out (RFC 9112, section 3.2).
-        let mut hosts = self.headers.get_all(HOST).iter();
+        let mut hosts = self.lines(&HOST);
         let host_is_fine = match (hosts.next(), hosts.next()) {
             (Some(host), None) => host.as_bytes().iter().all(is_host_byte),
             (None, _) => self.version != Version::HTTP_11,
@@ -42,8 +46,7 @@ impl<'a> Head<'a> {
             return Some(StatusCode::BAD_REQUEST);
         }
         // Any coding but `chunked` would be lost on the way to a handler (RFC 9112, section 6.1).
-        let is_coded =
-            tokens(self.headers, &TRANSFER_ENCODING).any(|coding| !coding.eq_ignore_ascii_case("chunked"));
+        let is_coded = self.tokens(&TRANSFER_ENCODING).any(|coding| !coding.eq_ignore_ascii_case("chunked"));
         if is_coded || self.method == Method::CONNECT {
             return Some(StatusCode::NOT_IMPLEMENTED);
         }
@@ -57,9 +60,43 @@ impl<'a> Head<'a> {
         matches!(*self.method, Method::GET | Method::HEAD)
     }
 
+    /// The headers, for reading the one called `name`.
+    fn reading(&self, name: &HeaderName) -> &'a HeaderMap {
+        debug_assert_eq!(Relevance::of(name.as_str()), Relevance::Value, "{name}");
+        self.headers
+    }
+
+    /// The first value of a header.
+    pub(crate) fn get(&self, name: &HeaderName) -> Option<&'a HeaderValue> {
+        self.reading(name).get(name)
+    }
+
     /// The first value of a header, if it is text.
     pub(crate) fn text(&self, name: &HeaderName) -> Option<&'a str> {
-        self.headers.get(name)?.to_str().ok()
+        self.get(name)?.to_str().ok()
+    }
+
+    /// Every value of a header.
+    pub(crate) fn lines(&self, name: &HeaderName) -> ValueIter<'a, HeaderValue> {
+        self.reading(name).get_all(name).into_iter()
+    }
+
+    /// See [`tokens`].
+    pub(crate) fn tokens(&self, name: &HeaderName) -> impl DoubleEndedIterator<Item = &'a str> + use<'a> {
+        tokens(self.reading(name), name)
+    }
+
+    /// The members of `X-Forwarded-For`. They differ with every visitor, and so have no [`Relevance`]: they may
+    /// decide who is counted, logged or named to a handler, and never what a response holds.
+    pub(crate) fn forwarded_for(&self) -> impl DoubleEndedIterator<Item = &'a str> + use<'a> {
+        tokens(self.headers, &X_FORWARDED_FOR)
+    }
+
+    /// Whether it has a header whose name `is_meant`.
+    pub(crate) fn has_any(&self, is_meant: impl Fn(&str) -> bool) -> bool {
+        let found = self.headers.keys().map(HeaderName::as_str).find(|name| is_meant(name));
+        debug_assert!(found.is_none_or(|name| Relevance::of(name) != Relevance::None), "{found:?}");
+        found.is_some()
     }
 
     /// The host and port that were asked for. An absolute target outranks `Host`.

@@ -7,11 +7,10 @@ use http::HeaderName;
 
 use super::head::is_host;
 use super::scheme::{Scheme, may_have_used_tls};
-use super::{Client, Head, tokens};
+use super::{Client, Head};
 use crate::settings::TrustedProxies;
 use crate::url_path;
 
-pub(crate) static X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 pub(crate) static X_FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
 pub(crate) static X_FORWARDED_PREFIX: HeaderName = HeaderName::from_static("x-forwarded-prefix");
 pub(crate) static X_FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
@@ -39,7 +38,7 @@ impl<'a> Origin<'a> {
     pub(crate) fn address(&self) -> Option<IpAddr> {
         let mut nearest = self.peer.address;
         let Some(proxies) = self.proxies else { return nearest };
-        for address in tokens(self.head.headers, &X_FORWARDED_FOR).rev().map_while(forwarded_address) {
+        for address in self.head.forwarded_for().rev().map_while(forwarded_address) {
             nearest = Some(address);
             if !proxies.covers(address) {
                 break;
@@ -94,7 +93,7 @@ impl<'a> Origin<'a> {
     }
 
     fn forwarded(&self, name: &HeaderName) -> Option<&'a str> {
-        self.proxies.and_then(|_| tokens(self.head.headers, name).next_back())
+        self.proxies.and_then(|_| self.head.tokens(name).next_back())
     }
 }
 

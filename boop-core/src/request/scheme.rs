@@ -1,8 +1,9 @@
 //! HTTP or HTTPS, and what a request's head shows about which the visitor used.
 
-use http::Version;
+use http::{HeaderName, Version};
 
 use super::head::Head;
+use super::relevance::is_sign_of_proxy;
 
 /// The scheme of a URL.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,8 +13,13 @@ pub(crate) enum Scheme {
 }
 
 /// Headers in which proxies and CDNs name the visitor's scheme.
-const NAMING_THE_SCHEME: [&str; 5] =
-    ["x-forwarded-proto", "x-forwarded-scheme", "cloudfront-forwarded-proto", "cf-visitor", "forwarded"];
+static NAMING_THE_SCHEME: [HeaderName; 5] = [
+    HeaderName::from_static("x-forwarded-proto"),
+    HeaderName::from_static("x-forwarded-scheme"),
+    HeaderName::from_static("cloudfront-forwarded-proto"),
+    HeaderName::from_static("cf-visitor"),
+    HeaderName::from_static("forwarded"),
+];
 
 impl Scheme {
     pub(crate) fn parse(text: &str) -> Option<Self> {
@@ -44,7 +50,7 @@ impl Scheme {
     /// The scheme that the head claims, which anybody can forge. Of several proxies, one that says
     /// HTTPS is believed, since those behind it see plain HTTP.
     pub(super) fn claimed_by(head: &Head<'_>) -> Option<Self> {
-        let values = NAMING_THE_SCHEME.into_iter().flat_map(|name| head.headers.get_all(name));
+        let values = NAMING_THE_SCHEME.iter().flat_map(|name| head.lines(name));
         let words =
             values.flat_map(|value| value.to_str().unwrap_or_default().split(['"', ',', ';', '=', ' ']));
         words.filter_map(Self::parse_forwarded).max_by_key(|&scheme| scheme == Self::Https)
@@ -53,12 +59,6 @@ impl Scheme {
 
 /// Whether a request that arrived without TLS may have begun with it.
 pub(super) fn may_have_used_tls(head: &Head<'_>) -> bool {
-    let is_sign = |name: &str| match name {
-        "forwarded" | "via" | "x-real-ip" => true,
-        // Browsers send this only to HTTPS and to localhost, so it shows a proxy that adds nothing.
-        "sec-fetch-site" => true,
-        _ => name.starts_with("x-forwarded-"),
-    };
     // nginx speaks HTTP/1.0 to its upstream unless told otherwise, and no browser does.
-    head.version == Version::HTTP_10 || head.headers.keys().any(|name| is_sign(name.as_str()))
+    head.version == Version::HTTP_10 || head.has_any(is_sign_of_proxy)
 }

@@ -35,14 +35,12 @@ impl Validators<'_> {
 
     /// Section 13.1.5: a range is sent only of the very version that the client has part of.
     pub(super) fn allow_range(&self, head: &Head<'_>) -> bool {
-        head.headers
-            .get(IF_RANGE)
-            .is_none_or(|tag| tag == self.etag || date(head, &IF_RANGE) == Some(self.modified))
+        head.get(&IF_RANGE).is_none_or(|tag| tag == self.etag || date(head, &IF_RANGE) == Some(self.modified))
     }
 
     /// Whether the header lists this version, or `None` if there is no such header.
     fn is_listed(&self, head: &Head<'_>, name: &HeaderName, comparison: Comparison) -> Option<bool> {
-        let mut lines = head.headers.get_all(name).iter().peekable();
+        let mut lines = head.lines(name).peekable();
         lines.peek()?;
         Some(lines.any(|line| {
             // Splitting at commas can cut another server's tag, but no such piece can equal ours.
@@ -57,6 +55,6 @@ impl Validators<'_> {
 
 /// A date in any of HTTP's three spellings. One that is unreadable or repeated is ignored.
 fn date(head: &Head<'_>, name: &HeaderName) -> Option<SystemTime> {
-    let once = head.headers.get_all(name).iter().nth(1).is_none();
+    let once = head.lines(name).nth(1).is_none();
     httpdate::parse_http_date(head.text(name).filter(|_| once)?).ok()
 }

@@ -50,7 +50,7 @@ pub(super) fn choose<D: Driver>(
         return Ok(Chosen { file: encoded, encoding: Some(encoding), varies: true });
     }
 
-    let is_range = || head.method == Method::GET && head.headers.contains_key(RANGE);
+    let is_range = || head.method == Method::GET && head.get(&RANGE).is_some();
     let offered = if WORTH_COMPRESSING.contains(&file.size()) { on_the_fly } else { &[] };
     if let Some(encoding) = weights.best(|encoding| offered.contains(&encoding) && !is_range())
         && let Some(encoded) = driver.compress(path, &file, encoding)?
@@ -70,7 +70,7 @@ impl Weights {
         let mut named = [None; 3];
         let mut any = 0;
         let mut identity = 0;
-        for (name, weight) in accept::weighted(head.headers, &ACCEPT_ENCODING) {
+        for (name, weight) in accept::weighted(head, &ACCEPT_ENCODING) {
             let is = |wanted: &str| name.eq_ignore_ascii_case(wanted);
             match Encoding::ALL.into_iter().find(|encoding| is(encoding.name())) {
                 Some(encoding) => named[encoding as usize] = Some(weight),

@@ -59,8 +59,9 @@ pub(crate) fn send<D: Driver>(
 ) -> Result<Sent, D::Error> {
     let media = content_type(settings, &path, &file);
     let (modified, last_modified) = file.last_modified(context.now);
-    let has = RareHeaders::of(head);
-    let range = if has.range && head.method == Method::GET { head.headers.get(header::RANGE) } else { None };
+    // Most requests have none of these, and one pass costs less than a lookup for each.
+    let is_qualified = head.has_any(|name| name.starts_with("if-") || name == "range");
+    let range = if is_qualified && head.method == Method::GET { head.get(&header::RANGE) } else { None };
     let chosen = match media.compressibility {
         Compressibility::Gzipped => Chosen { file, encoding: Some(Encoding::Gzip), varies: false },
         Compressibility::Compressible if settings.compress() => {
@@ -77,7 +78,7 @@ pub(crate) fn send<D: Driver>(
     let with_vary =
         |headers: &[(HeaderName, HeaderValue)]| headers.iter().cloned().chain(vary.clone()).collect();
     // Section 13.2.2: conditions come before ranges.
-    let unmet = if has.conditions { validators.unmet(head) } else { None };
+    let unmet = if is_qualified { validators.unmet(head) } else { None };
     let ranges = match range.filter(|_| unmet.is_none() && validators.allow_range(head)) {
         Some(range) => Ranges::read(range.as_bytes(), size),
         None => Ranges::Whole,
@@ -122,20 +123,4 @@ pub(crate) fn send<D: Driver>(
         *slot = value;
     }
     Ok(Sent::Response(respond(status, headers, body)))
-}
-
-/// Which of the rarer headers a request has. One pass costs less than a lookup for each.
-#[derive(Default)]
-struct RareHeaders {
-    conditions: bool,
-    range: bool,
-}
-
-impl RareHeaders {
-    fn of(head: &Head<'_>) -> Self {
-        head.headers.keys().map(|name| name.as_str()).fold(Self::default(), |has, name| Self {
-            conditions: has.conditions || name.starts_with("if-"),
-            range: has.range || name == "range",
-        })
-    }
 }

@@ -19,7 +19,7 @@ use crate::environment::Environment;
 use crate::fs::{self, File, SnootPath};
 use crate::handler::Handler;
 use crate::problem::Problem;
-use crate::request::Client;
+use crate::request::{Client, ClientKind};
 use crate::rules::{HeaderRules, Redirects};
 use crate::settings::Settings;
 use crate::url_path;
@@ -164,6 +164,12 @@ impl Site {
     #[doc(hidden)]
     pub fn trusts_proxy(&self, client: &Client) -> bool {
         self.settings.trust_proxy.as_deref().is_some_and(|proxies| client.is_one_of(proxies))
+    }
+
+    /// What of `client` can change a response of this snoot's. For boop's other crates only.
+    #[doc(hidden)]
+    pub fn kind_of_client(&self, client: &Client) -> ClientKind {
+        ClientKind::of(client, self.trusts_proxy(client))
     }
 
     /// Whether a request needs a password to get in.

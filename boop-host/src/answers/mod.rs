@@ -40,8 +40,8 @@ pub(crate) struct Call<'a> {
 }
 
 impl Call<'_> {
-    async fn relay(self, handlers: &Handlers, request: Request<Body>) -> Result<Response<Body>, Failure> {
-        handlers.relay(self.forward, self.planned_at, request, self.stall).await
+    async fn relay(self, handlers: &Handlers, mut request: Request<Body>) -> Result<Response<Body>, Failure> {
+        handlers.relay(self.forward, self.planned_at, &mut request, self.stall).await
     }
 }
 

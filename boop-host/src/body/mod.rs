@@ -88,6 +88,11 @@ impl Body {
         Bytes::from(body.parts().iter().filter_map(in_memory).collect::<Vec<_>>().concat()).into()
     }
 
+    /// Its bytes, if they are all in memory and it is not empty.
+    pub(crate) fn at_hand(&self) -> Option<&Bytes> {
+        if let Kind::Bytes(bytes) = &self.kind { Some(bytes) } else { None }
+    }
+
     /// Whether it is in memory or in files, and so will end without waiting for a handler or a client.
     pub(crate) fn is_planned(&self) -> bool {
         !matches!(self.kind, Kind::Stream(_))

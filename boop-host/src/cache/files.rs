@@ -60,16 +60,23 @@ impl Files {
         &self.store
     }
 
-    /// What is at `path`, if that is known. This never blocks.
-    pub(crate) fn cached(&self, path: &SnootPath, now: Instant) -> Option<Entry> {
-        let current = |known: &Leased| self.holds(&known.lease, now).then(|| known.lookup.entry.clone());
-        let entry = self.entries.get(path, current).flatten()?;
+    /// What is at `path`, if that is known, and when its lease ends at the latest. This never blocks.
+    pub(crate) fn cached(&self, path: &SnootPath, now: Instant) -> Option<(Entry, Option<Instant>)> {
+        let current = |Leased { lookup, lease }: &Leased| {
+            self.holds(lease, now).then(|| (lookup.entry.clone(), lease.until()))
+        };
+        let (entry, until) = self.entries.get(path, current).flatten()?;
         match &entry {
             // A file that is sent from its descriptor may have been rewritten a moment ago. Its old
             // headers would not fit its new bytes.
             Entry::File(file) if OpenFile::local(file).is_some_and(|open| open.check().is_err()) => None,
-            _ => Some(entry),
+            _ => Some((entry, until)),
         }
+    }
+
+    /// A number that changes whenever the watcher ends a lease early.
+    pub(crate) fn epoch(&self) -> u64 {
+        self.watcher.as_ref().map_or(0, Watcher::epoch)
     }
 
     /// What one request may use for paths that are not [`cached`](Self::cached). This never blocks.

@@ -69,6 +69,14 @@ impl<T: Token> Lease<T> {
         }
     }
 
+    /// When it ends at the latest, unless it never does or has already.
+    pub(super) fn until(&self) -> Option<Instant> {
+        match self {
+            Self::Timed { until } | Self::Watched { until, .. } => Some(*until),
+            Self::Lasting | Self::Ended => None,
+        }
+    }
+
     pub(super) fn holds(&self, now: Instant, is_unchanged: impl FnOnce(&T) -> bool) -> bool {
         match self {
             Self::Timed { until } => now < *until,

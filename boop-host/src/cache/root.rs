@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
+use std::time::Instant;
 
 use boop_core::Site;
 use parking_lot::Mutex;
@@ -19,6 +20,13 @@ pub(crate) struct CachedRoot {
     pub(super) lease: Lease,
     /// The folder that it was read from, for a snoot on disk.
     pub(super) folder: Option<DirectoryId>,
+}
+
+impl CachedRoot {
+    /// When its lease ends at the latest.
+    pub(crate) fn until(&self) -> Option<Instant> {
+        self.lease.until()
+    }
 }
 
 /// The latest reading. Each thread has a copy, so getting it writes to nothing that another thread uses.

@@ -111,7 +111,7 @@ impl Sites {
     pub(crate) fn cached_boop(&self, root: &Arc<Site>, name: &str, now: Instant) -> Option<BoopLookup> {
         let current = |boop: &CachedBoop| {
             let holds = Arc::ptr_eq(&boop.root, root) && self.files.holds(&boop.lease, now);
-            holds.then(|| BoopLookup { site: boop.site.clone() })
+            holds.then(|| BoopLookup { site: boop.site.clone(), until: boop.lease.until() })
         };
         self.boops.get(name, current).flatten()
     }
@@ -189,6 +189,8 @@ impl Sites {
 pub(crate) struct BoopLookup {
     /// `None` if there is no such boop.
     pub(crate) site: Option<Arc<Site>>,
+    /// When its lease ends at the latest.
+    pub(crate) until: Option<Instant>,
 }
 
 fn boop_folder(name: &str) -> Option<SnootPath> {

@@ -29,6 +29,10 @@ impl Watcher {
         match *self {}
     }
 
+    pub(crate) fn epoch(&self) -> u64 {
+        match *self {}
+    }
+
     pub(crate) fn is_caught_up(&self) -> bool {
         match *self {}
     }

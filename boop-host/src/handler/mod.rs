@@ -15,6 +15,7 @@ mod supervise;
 mod upload;
 
 use std::collections::HashMap;
+use std::mem::take;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -66,14 +67,18 @@ impl Handlers {
     ///
     /// `planned_at` is a moment before `forward`'s boop was read. It tells a new version of the boop
     /// from one that was replaced while the request was being planned.
+    ///
+    /// The request is used up. It is passed by reference because each `async fn` on the way would otherwise
+    /// keep room for a copy.
     pub(crate) async fn relay(
         &self,
         forward: &Forward,
         planned_at: Instant,
-        request: Request<Body>,
+        request: &mut Request<Body>,
         stall: Duration,
     ) -> Result<Response<Body>, Failure> {
-        let (request, upload) = Upload::watch(forward.request(request), forward.max_body());
+        *request = forward.request(take(request));
+        let upload = Upload::watch(request.body_mut(), forward.max_body());
         let too_late = async { Err(upload.time_out(&*self.runtime, forward.timeout(), stall).await) };
         let answer = self.ask(forward, planned_at, request, stall).or(too_late).await;
         let failure = match (upload.failure(), answer) {
@@ -96,24 +101,25 @@ impl Handlers {
         &self,
         forward: &Forward,
         planned_at: Instant,
-        request: Request<Body>,
+        request: &mut Request<Body>,
         stall: Duration,
     ) -> Result<Response<Body>, Failure> {
         let Some(boop) = forward.boop() else { return call(self.fallback.as_ref(), request).await };
         if boop.handler() == Some(&Handler::Mounted) {
-            return call(self.mounts.get(boop.name()), self.buffered(boop, request).await?).await;
+            self.buffer(boop, request).await?;
+            return call(self.mounts.get(boop.name()), request).await;
         }
         let supervised = self.supervisor.supervised(boop, planned_at)?;
-        let request = self.buffered(boop, request).await?;
+        self.buffer(boop, request).await?;
         relay::ask(&self.runtime, &supervised, boop, request, stall).await
     }
 
-    async fn buffered(&self, boop: &Site, request: Request<Body>) -> Result<Request<Body>, Failure> {
-        if !boop.buffers_bodies() {
-            return Ok(request);
+    async fn buffer(&self, boop: &Site, request: &mut Request<Body>) -> Result<(), Failure> {
+        if boop.buffers_bodies() {
+            // Boxed, to keep this large future out of every other request's.
+            *request = Box::pin(buffer::take_whole_body(&self.runtime, take(request))).await?;
         }
-        // Boxed, to keep this large future out of every other request's.
-        Box::pin(buffer::take_whole_body(&self.runtime, request)).await
+        Ok(())
     }
 
     /// Brings running handlers into line with their boops, which `read` gives by name, and with the
@@ -171,6 +177,6 @@ impl Handlers {
     }
 }
 
-async fn call(service: Option<&AnyService>, request: Request<Body>) -> Result<Response<Body>, Failure> {
-    service.ok_or(Failure::NoHandler)?.call(request).await.map_err(Failure::Service)
+async fn call(service: Option<&AnyService>, request: &mut Request<Body>) -> Result<Response<Body>, Failure> {
+    service.ok_or(Failure::NoHandler)?.call(take(request)).await.map_err(Failure::Service)
 }

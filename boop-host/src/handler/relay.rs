@@ -24,7 +24,7 @@ pub(super) async fn ask(
     runtime: &Arc<dyn Runtime>,
     supervised: &Arc<Supervised>,
     boop: &Site,
-    request: Request<Body>,
+    request: &mut Request<Body>,
     stall: Duration,
 ) -> Result<Response<Body>, Failure> {
     let upstream = supervised.claim()?;

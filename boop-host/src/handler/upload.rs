@@ -9,7 +9,6 @@ use std::time::{Duration, Instant};
 
 use boop_core::Forward;
 use bytes::Bytes;
-use http::Request;
 use http_body::{Body as _, Frame, SizeHint};
 use parking_lot::Mutex;
 
@@ -17,7 +16,7 @@ use super::failure::Failure;
 use crate::body::{Body, Polled};
 use crate::runtime::Runtime;
 
-/// What has become of a request's body, if it has one.
+/// What has become of a request's body, if it has one that is still to come.
 pub(super) struct Upload(Option<Arc<Mutex<Progress>>>);
 
 struct Progress {
@@ -28,16 +27,16 @@ struct Progress {
 }
 
 impl Upload {
-    /// Wraps the request's body, which fails once it passes `max_body`.
-    pub(super) fn watch(request: Request<Body>, max_body: u64) -> (Request<Body>, Self) {
-        if request.body().is_end_stream() {
-            return (request, Self(None));
+    /// Wraps a request's `body`, which then fails once it passes `max_body`.
+    pub(super) fn watch(body: &mut Body, max_body: u64) -> Self {
+        if body.is_end_stream() || body.at_hand().is_some_and(|bytes| bytes.len() as u64 <= max_body) {
+            return Self(None);
         }
         let progress =
             Arc::new(Mutex::new(Progress { since: Instant::now(), awaits_client: false, failure: None }));
-        let request =
-            request.map(|body| Body::new(WatchedBody { body, room: max_body, progress: progress.clone() }));
-        (request, Self(Some(progress)))
+        *body =
+            Body::new(WatchedBody { body: std::mem::take(body), room: max_body, progress: progress.clone() });
+        Self(Some(progress))
     }
 
     /// What the client did wrong, which outranks whatever the handler made of it.

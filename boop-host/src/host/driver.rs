@@ -19,6 +19,7 @@ use bytes::Bytes;
 
 use super::parts::Parts;
 use super::snapshot::Snapshot;
+use crate::cache::prepared::Basis;
 use crate::cache::root::CachedRoot;
 use crate::cache::shortcuts::Shortcuts;
 use crate::cache::sites::SiteError;
@@ -97,6 +98,9 @@ pub(super) struct PlanProgress {
     pub(super) client: Option<IpAddr>,
     /// Whether a shortcut has read the disk.
     pub(super) has_read_disk: bool,
+    /// What the plan is made from, if its response is to be prepared. It is dropped as soon as the plan
+    /// uses anything that no lease covers.
+    pub(super) basis: Option<Basis>,
 }
 
 /// The driver for one attempt to plan one request.
@@ -119,7 +123,8 @@ impl<'a> HostDriver<'a> {
         thread: Thread,
         now: Instant,
     ) -> Self {
-        let root = snapshot.sites.cached_root(now);
+        let root =
+            progress.basis.as_ref().map(|it| it.root.clone()).or_else(|| snapshot.sites.cached_root(now));
         Self {
             parts,
             snapshot,
@@ -136,15 +141,32 @@ impl<'a> HostDriver<'a> {
         (self.thread == Thread::Runtime).then(|| self.shortcuts.get_or_init(ask))?.as_ref()
     }
 
+    /// Notes that the response is right only for this request.
+    fn drop_basis(&self) {
+        self.progress.borrow_mut().basis = None;
+    }
+
+    fn cached(&self, path: &SnootPath) -> Option<Entry> {
+        let (entry, until) = self.snapshot.files.cached(path, self.now)?;
+        if let Some(basis) = &mut self.progress.borrow_mut().basis {
+            basis.add(&entry, until);
+        }
+        Some(entry)
+    }
+
     /// What is at `path`, if that can be told without blocking.
     fn at_hand(&self, path: &SnootPath) -> Option<Entry> {
-        let cached = || self.snapshot.files.cached(path, self.now);
+        let cached = || self.cached(path);
+        let unleased = |_: &Entry| self.drop_basis();
         if self.snapshot.store.release().is_some() {
-            return cached().or_else(|| self.snapshot.files.in_release(path, self.now));
+            return cached().or_else(|| self.snapshot.files.in_release(path, self.now).inspect(unleased));
         }
-        let missing = || self.shortcuts()?.is_missing(path).then_some(Entry::Missing);
-        let read =
-            || self.shortcuts()?.read(path).inspect(|_| self.progress.borrow_mut().has_read_disk = true);
+        let missing = || self.shortcuts()?.is_missing(path).then_some(Entry::Missing).inspect(unleased);
+        let read = || {
+            let entry = self.shortcuts()?.read(path).inspect(unleased)?;
+            self.progress.borrow_mut().has_read_disk = true;
+            Some(entry)
+        };
         // A request that has missed the cache once will probably miss it again.
         let has_missed = self.shortcuts.get().is_some();
         if has_missed { missing().or_else(cached) } else { cached().or_else(missing) }.or_else(read)
@@ -152,6 +174,7 @@ impl<'a> HostDriver<'a> {
 
     /// Whether `name` is no boop, if that can be told without blocking.
     fn is_absent(&self, snoot: &Site, name: &str) -> bool {
+        self.drop_basis();
         let sites = &self.snapshot.sites;
         match self.snapshot.store.release() {
             Some(release) => sites.is_absent(snoot, name, |path| release.is_missing(path)),
@@ -170,6 +193,7 @@ impl<'a> HostDriver<'a> {
     }
 
     fn block<T>(&self, work: impl FnOnce() -> Result<T, ReadFailure>) -> Result<T, Interruption> {
+        self.drop_basis();
         match self.thread {
             Thread::Blocking => work().map_err(Interruption::from),
             Thread::Runtime => Err(Interruption::NeedsStore),
@@ -209,13 +233,19 @@ impl Driver for HostDriver<'_> {
     fn boop(&self, snoot: &Arc<Site>, name: &str) -> Result<Option<Arc<Site>>, Interruption> {
         let sites = &self.snapshot.sites;
         match sites.cached_boop(snoot, name, self.now) {
-            Some(boop) => Ok(boop.site),
+            Some(boop) => {
+                if let Some(basis) = &mut self.progress.borrow_mut().basis {
+                    basis.limit(boop.until);
+                }
+                Ok(boop.site)
+            }
             None if self.is_absent(snoot, name) => Ok(None),
             None => self.read_site(|| sites.load_boop(snoot, name)),
         }
     }
 
     fn count(&self, quota: &Quota<'_>) -> Option<Duration> {
+        self.drop_basis();
         let key = QuotaKey::from(quota);
         let counted = &mut self.progress.borrow_mut().counted;
         if let Some((_, wait)) = counted.iter().find(|(earlier, _)| *earlier == key) {
@@ -227,6 +257,7 @@ impl Driver for HostDriver<'_> {
     }
 
     fn verify_login(&self, login: &Login<'_>) -> Result<bool, Interruption> {
+        self.drop_basis();
         let key = CheckKey::of(login);
         let checked = &self.progress.borrow().checked;
         let own = checked.iter().find(|(earlier, _)| *earlier == key).map(|(_, is_right)| *is_right);
@@ -258,6 +289,7 @@ impl Driver for HostDriver<'_> {
     }
 
     fn listing(&self, listing: Listing) -> Result<Bytes, Interruption> {
+        self.drop_basis();
         let page = match &self.progress.borrow().listed {
             Some((done, page)) if **done == listing => Some(page.clone()),
             _ => self.snapshot.listings.cached(&listing, self.now),

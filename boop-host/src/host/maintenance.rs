@@ -27,7 +27,7 @@ struct Job {
 
 const JOBS: [Job; 6] = [
     Job {
-        run: |parts| parts.snapshot.load().files.close_unused_files(),
+        run: |parts| parts.snapshot.load().close_unused_files(),
         period: Duration::from_secs(1),
         is_needed: |parts| parts.snapshot.load().files.used().files > 0,
     },

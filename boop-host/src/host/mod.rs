@@ -8,6 +8,7 @@ mod answer;
 mod driver;
 mod maintenance;
 mod parts;
+mod prepared;
 mod releases;
 mod request;
 mod snapshot;
@@ -32,6 +33,7 @@ use crate::supervision::{HandlerStatus, RestartError};
 use crate::timeouts::{StallTimeout, Timeouts};
 pub use answer::Answer;
 use parts::Parts;
+pub(crate) use prepared::{Reply, UnbuiltRequest};
 use request::Sender;
 pub use snoot::Snoot;
 
@@ -71,10 +73,7 @@ impl Host {
     /// Forgets what is cached, so that the next request sees the files as they are now, and starts
     /// the handlers of the boops in `restart` afresh.
     pub fn refresh<'a>(&self, restart: impl IntoIterator<Item = &'a str>) {
-        let snapshot = self.0.snapshot.load();
-        snapshot.sites.forget();
-        snapshot.files.forget();
-        snapshot.listings.forget();
+        self.0.snapshot.load().forget();
         restart.into_iter().for_each(|boop| self.0.handlers.restart(boop));
         self.0.answers.cache.forget();
         self.0.alarm.ring();
@@ -137,6 +136,22 @@ impl Host {
     /// client may stall an upload or a tunnel.
     pub(crate) fn answer(&self, request: Request<Body>, client: Client, stall: Duration) -> Answer {
         request::answer(&self.0, request, Sender { client, prefix: String::new(), stall })
+    }
+
+    /// Whether [`answer_prepared`](Self::answer_prepared) may be used. An observer needs the whole request.
+    pub(crate) fn prepares_responses(&self) -> bool {
+        self.0.observer.is_none()
+    }
+
+    /// As [`answer`](Self::answer), with a prepared response where there can be one. `None` if the request
+    /// is malformed.
+    pub(crate) fn answer_prepared(
+        &self,
+        request: &impl UnbuiltRequest,
+        client: Client,
+        stall: Duration,
+    ) -> Option<Reply> {
+        prepared::answer(&self.0, request, Sender { client, prefix: String::new(), stall })
     }
 
     /// Whether `client` is in `trust_proxy`, as the settings last said. This never blocks.

@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
+use std::time::Instant;
 
 use arc_swap::ArcSwap;
+use boop_core::Site;
+use http::StatusCode;
 
 use super::acme::Challenges;
 use super::snapshot::Snapshot;
@@ -95,6 +98,13 @@ impl Parts {
             read_errors: LogLimiter::default(),
             servers: AtomicUsize::new(0),
         })
+    }
+
+    /// Counts a response to a request for `boop`.
+    pub(super) fn count(&self, boop: Option<&Site>, status: StatusCode, arrived: Instant) {
+        if let Some(counter) = &self.counter {
+            counter(boop.map(Site::name), status, arrived);
+        }
     }
 }
 

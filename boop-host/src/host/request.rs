@@ -26,7 +26,7 @@ use crate::cache::sites::SiteError;
 use crate::error::is_exhaustion;
 use crate::observe::ExchangeRecorder;
 use crate::published::contents::{Fetch, Piece};
-use crate::runtime::unblock;
+use crate::runtime::{BoxFuture, unblock};
 
 /// How a request reached the host.
 pub(super) struct Sender {
@@ -39,47 +39,26 @@ pub(super) struct Sender {
 
 /// Answers a request. One that the cache can answer is planned at once, and gets no future of its own.
 pub(super) fn answer(parts: &Arc<Parts>, request: Request<Body>, sender: Sender) -> Answer {
-    let recorder = parts.observer.as_ref().map(|it| ExchangeRecorder::begin(it, &request, sender.client));
-    let arrived = Instant::now();
-    // After `arrived`, which tells handlers how old a reading of their boop is.
+    let mut pending = PendingRequest::new(parts, request, sender, Instant::now());
+    // After the time of arrival, which tells handlers how old a reading of their boop is.
     let snapshot = parts.snapshot.load();
-    let mut pending = PendingRequest {
-        request,
-        sender,
-        arrived,
-        progress: PlanProgress::default(),
-        failed_forward: None,
-        recorder,
-    };
-    if let Some(proof) =
-        parts.challenges.as_ref().and_then(|it| it.look_up(&pending.request, &*parts.runtime))
-    {
-        return Answer::later(answer_challenge(parts.clone(), Box::new(pending), proof));
-    }
-    match pending.plan(parts, &snapshot, Thread::Runtime, arrived) {
-        Ok(Plan::Respond(response)) => match snapshot.reader.fetch_start(response.body()) {
-            None => Answer::ready(pending.send_planned(parts, &snapshot, response, None)),
-            Some(fetch) => {
-                let parts = parts.clone();
-                let snapshot = Arc::clone(&snapshot);
-                Answer::later(async move { pending.send_fetched(&parts, &snapshot, response, fetch).await })
-            }
-        },
-        Ok(Plan::Forward(forward))
-            if let Some(response) = parts.answers.respond_at_once(&forward, &mut pending.request) =>
-        {
-            Answer::ready(pending.send(parts, response))
-        }
-        outcome => Answer::later(carry_out(parts.clone(), Arc::clone(&snapshot), Box::new(pending), outcome)),
-    }
+    let start = pending.start(parts, &snapshot);
+    pending.finish(parts, &snapshot, start)
+}
+
+/// What the first look at a request has given.
+pub(super) enum Start {
+    Planned(Result<Plan, Interruption>),
+    /// It is for an ACME challenge, of which this may find the proof.
+    Challenge(BoxFuture<Option<Response<Body>>>),
 }
 
 /// A request that has no response yet.
-struct PendingRequest {
+pub(super) struct PendingRequest {
     request: Request<Body>,
     sender: Sender,
     arrived: Instant,
-    progress: PlanProgress,
+    pub(super) progress: PlanProgress,
     /// Set once its handler has failed. All that is then left to plan is the page for that status.
     failed_forward: Option<(Box<Forward>, StatusCode)>,
     recorder: Option<Box<ExchangeRecorder>>,
@@ -124,16 +103,21 @@ async fn carry_out(
                 snapshot = parts.snapshot.load_full();
             }
             Ok(Plan::Forward(forward)) => {
-                let request = pending.take_request();
-                let call =
-                    Call { forward: &forward, planned_at: pending.arrived, stall: pending.sender.stall };
+                let PendingRequest { request, sender, arrived, .. } = &mut *pending;
+                let call = Call { forward: &forward, planned_at: *arrived, stall: sender.stall };
+                let method = request.method().clone();
                 let answer = if Answers::applies_to(&forward) {
                     // Boxed, to keep this large future out of every other request's.
-                    Box::pin(parts.answers.respond(call, request)).await
+                    Box::pin(parts.answers.respond(call, std::mem::take(request))).await
                 } else {
                     let relayed = parts.handlers.relay(&forward, call.planned_at, request, call.stall).await;
                     relayed.map(|response| forward.response(response))
                 };
+                if answer.is_err() {
+                    // An error page depends on the method alone, and a body must not wait for it.
+                    *request = Request::default();
+                    *request.method_mut() = method;
+                }
                 match answer {
                     Ok(response) => return pending.send(&parts, response),
                     Err(failure) if parts.shows_failures => {
@@ -191,6 +175,45 @@ async fn carry_out(
 }
 
 impl PendingRequest {
+    pub(super) fn new(parts: &Parts, request: Request<Body>, sender: Sender, arrived: Instant) -> Self {
+        let recorder = parts.observer.as_ref().map(|it| ExchangeRecorder::begin(it, &request, sender.client));
+        Self { request, sender, arrived, progress: PlanProgress::default(), failed_forward: None, recorder }
+    }
+
+    pub(super) fn start(&mut self, parts: &Parts, snapshot: &Snapshot) -> Start {
+        match parts.challenges.as_ref().and_then(|it| it.look_up(&self.request, &*parts.runtime)) {
+            Some(proof) => Start::Challenge(proof),
+            None => Start::Planned(self.plan(parts, snapshot, Thread::Runtime, self.arrived)),
+        }
+    }
+
+    pub(super) fn finish(mut self, parts: &Arc<Parts>, snapshot: &Arc<Snapshot>, start: Start) -> Answer {
+        // It holds only for the first plan.
+        self.progress.basis = None;
+        let outcome = match start {
+            Start::Planned(outcome) => outcome,
+            Start::Challenge(proof) => {
+                return Answer::later(answer_challenge(parts.clone(), Box::new(self), proof));
+            }
+        };
+        match outcome {
+            Ok(Plan::Respond(response)) => match snapshot.reader.fetch_start(response.body()) {
+                None => Answer::ready(self.send_planned(parts, snapshot, response, None)),
+                Some(fetch) => {
+                    let parts = parts.clone();
+                    let snapshot = snapshot.clone();
+                    Answer::later(async move { self.send_fetched(&parts, &snapshot, response, fetch).await })
+                }
+            },
+            Ok(Plan::Forward(forward))
+                if let Some(response) = parts.answers.respond_at_once(&forward, &mut self.request) =>
+            {
+                Answer::ready(self.send(parts, response))
+            }
+            outcome => Answer::later(carry_out(parts.clone(), snapshot.clone(), Box::new(self), outcome)),
+        }
+    }
+
     fn plan(
         &mut self,
         parts: &Parts,
@@ -215,13 +238,6 @@ impl PendingRequest {
             exchange.cached &= thread == Thread::Runtime && !self.progress.has_read_disk;
         }
         outcome
-    }
-
-    /// Takes the request out for its handler. The method stays, because an error page depends on it.
-    fn take_request(&mut self) -> Request<Body> {
-        let request = std::mem::take(&mut self.request);
-        *self.request.method_mut() = request.method().clone();
-        request
     }
 
     /// Sends a planned response once the start of its body has been fetched.
@@ -271,7 +287,7 @@ impl PendingRequest {
             ReadFailure::Content(error) | ReadFailure::Site(SiteError::Unreadable(error))
                 if is_exhaustion(error) =>
             {
-                snapshot.files.close_open_files();
+                snapshot.close_open_files();
                 StatusCode::SERVICE_UNAVAILABLE
             }
             ReadFailure::Site(SiteError::Changing(_)) | ReadFailure::Fetch(_) => {
@@ -297,9 +313,7 @@ impl PendingRequest {
     }
 
     fn send(&mut self, parts: &Parts, mut response: Response<Body>) -> Response<Body> {
-        if let Some(counter) = &parts.counter {
-            counter(self.progress.boop.as_ref().map(|boop| boop.name()), response.status(), self.arrived);
-        }
+        parts.count(self.progress.boop.as_deref(), response.status(), self.arrived);
         if let Some(mut recorder) = self.recorder.take() {
             recorder.exchange.status = Some(response.status());
             response.body_mut().recorder = Some(recorder);

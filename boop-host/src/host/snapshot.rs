@@ -15,6 +15,7 @@ use bytes::Bytes;
 use crate::alarm::Alarm;
 use crate::body::file_stream::FileReader;
 use crate::cache::files::Files;
+use crate::cache::prepared::PreparedResponses;
 use crate::cache::sites::{SiteError, Sites};
 use crate::cache::store::Store;
 use crate::error::Error;
@@ -30,6 +31,7 @@ pub(super) struct Snapshot {
     pub(super) sites: Sites,
     pub(super) reader: Arc<FileReader>,
     pub(super) listings: Listings,
+    pub(super) prepared: PreparedResponses,
 }
 
 impl Snapshot {
@@ -53,8 +55,30 @@ impl Snapshot {
             sites,
             reader: Arc::new(FileReader::new(runtime.clone(), store.clone())),
             listings: Listings::new(runtime.clone(), store.clone()),
+            prepared: PreparedResponses::default(),
             store,
         })
+    }
+
+    /// Has everything read again.
+    pub(super) fn forget(&self) {
+        self.sites.forget();
+        self.files.forget();
+        self.listings.forget();
+        // Last, since it is made from the others.
+        self.prepared.forget();
+    }
+
+    /// See [`Files::close_unused_files`].
+    pub(super) fn close_unused_files(&self) {
+        self.files.close_unused_files();
+        self.prepared.forget();
+    }
+
+    /// See [`Files::close_open_files`].
+    pub(super) fn close_open_files(&self) {
+        self.files.close_open_files();
+        self.prepared.forget();
     }
 
     /// What `read` gives once the control files that it needs have been fetched. This blocks for as long

@@ -9,7 +9,7 @@ use http::{Request, StatusCode};
 #[cfg(feature = "http3")]
 use super::alt_svc::AltSvc;
 use crate::body::Body;
-use crate::host::{Answer, Host};
+use crate::host::{Answer, Host, Reply, UnbuiltRequest};
 use crate::runtime::Runtime;
 use crate::service::AnyService;
 use crate::timeouts::StallTimeout;
@@ -62,6 +62,20 @@ impl Dispatcher {
             });
         }
         self.call(request, client)
+    }
+
+    /// Whether [`answer_prepared`](Self::answer_prepared) may be used, since nothing stands before the host.
+    pub(super) fn prepares_responses(&self) -> bool {
+        #[cfg(feature = "http3")]
+        if self.alt_svc.is_some() {
+            return false;
+        }
+        self.service.is_none() && self.host.prepares_responses()
+    }
+
+    /// See [`Host::answer_prepared`].
+    pub(super) fn answer_prepared(&self, request: &impl UnbuiltRequest, client: Client) -> Option<Reply> {
+        self.host.answer_prepared(request, client, self.stall_timeout)
     }
 
     fn call(&self, mut request: Request<Body>, client: Client) -> Answer {

@@ -130,6 +130,7 @@ impl ChangeLog {
     /// Ends every token, those made later too, because no more changes will be recorded.
     pub(super) fn close(&self) {
         self.oldest_valid.store(u64::MAX, Release);
+        self.commit();
     }
 }
 

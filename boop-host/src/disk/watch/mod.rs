@@ -143,6 +143,11 @@ impl Watcher {
         self.inotify.changes.is_unchanged(token)
     }
 
+    /// A number that changes whenever a token ends.
+    pub(crate) fn epoch(&self) -> u64 {
+        self.inotify.changes.epoch()
+    }
+
     /// Whether every change that has been made so far has been heard of. This never blocks.
     pub(crate) fn is_caught_up(&self) -> bool {
         self.inotify.is_caught_up()

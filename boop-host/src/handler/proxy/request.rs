@@ -43,7 +43,7 @@ pub(in crate::handler) struct Outgoing {
 impl Outgoing {
     pub(in crate::handler) async fn prepare(
         runtime: &dyn Runtime,
-        mut request: Request<Body>,
+        request: &mut Request<Body>,
         peer: Peer,
     ) -> Result<Self, Failure> {
         let is_empty = request.body().is_end_stream();
@@ -55,7 +55,7 @@ impl Outgoing {
         } else {
             None
         };
-        let (mut head, body) = request.into_parts();
+        let (mut head, body) = std::mem::take(request).into_parts();
         let upgrades = head.headers.contains_key(UPGRADE);
         let kind = RequestKind {
             is_safe: head.method.is_safe(),

@@ -31,6 +31,9 @@ pub(super) async fn take_if_small(runtime: &dyn Runtime, body: &mut Body) -> Res
     if body.size_hint().exact().is_none_or(|size| size > MAX_SMALL_BODY) {
         return Ok(None);
     }
+    if let Some(bytes) = body.at_hand() {
+        return Ok(Some(bytes.clone()));
+    }
     let mut data = Vec::new();
     let mut trailers = None;
     let gather = async {

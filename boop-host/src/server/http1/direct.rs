@@ -1,31 +1,35 @@
 //! Serving simple requests without hyper, until the connection ends or needs it.
 //!
-//! `request_head.rs` and `response_head.rs` say what is simple. Bytes are read onto the stack, and only
+//! `simple_request.rs` and `response_head.rs` say what is simple. Bytes are read onto the stack, and only
 //! those that came are kept, so a connection that waits has no buffer.
 
 use std::future::poll_fn;
-use std::io::{self, IoSlice};
+use std::io;
 use std::mem::MaybeUninit;
 use std::pin::Pin;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, ready};
 
 use boop_core::limits::MAX_REQUEST_HEAD;
-use bytes::{Buf, Bytes};
-use http_body::Body as _;
+use bytes::Bytes;
+use http::{Request, Response};
 use hyper::rt::{Read, ReadBuf, Write};
 
-use super::exchange::{Exchanges, ResponseBody};
+use super::exchange::{Exchanges, ResponseFuture};
 use super::general::Handover;
-use super::{request_head, response_head};
+use super::output::Output;
+use super::response_head;
+use super::simple_request::{Framing, MAX_HEADERS, SimpleRequest};
+use crate::body::Body;
+use crate::host::{Reply, UnbuiltRequest};
 use crate::server::activity::Command;
 
-/// The most that is read at once. A head that is not whole in one read goes to hyper.
+/// The most that is read at once. A request that is not whole in one read goes to hyper.
 const MAX_READ: usize = 8 * 1024;
 const _: () = assert!(MAX_READ <= MAX_REQUEST_HEAD, "only hyper enforces the limit");
 
-/// A body up to this size leaves in a new connection's first packets, with no wait for the client.
-const MAX_SHORT_BODY: u64 = 12 * 1024;
+/// Enough for a browser's request for a page, with a long URL. One with a longer key is planned each time.
+const MAX_KEY: usize = 512;
 
 /// Serves requests, and says where hyper is to go on, unless the connection is over.
 pub(super) async fn serve(
@@ -46,31 +50,35 @@ pub(super) async fn serve(
                 break;
             }
         }
-        let (framing, mut answer) = match request_head::parse(&unread) {
-            Some((request, framing)) => (framing, exchanges.answer(request)),
-            None => return Ok(Some(Handover { unanswered: unread, response: None })),
+        let Some((framing, begun)) = begin(&unread, exchanges) else {
+            return Ok(Some(Handover { unanswered: unread, response: None }));
         };
-        let request_bytes = unread.split_to(framing.length);
-
-        let mut output = {
-            let Ok(response) = poll_fn(|context| match Pin::new(&mut answer).poll(context) {
-                Poll::Ready(response) => Poll::Ready(Ok(response)),
-                Poll::Pending => poll_departure(io, &mut unread, context).map(Err),
-            })
-            .await?;
-            let Some((head, length)) = response_head::encode(&response, framing) else {
-                return Ok(Some(Handover {
-                    unanswered: [request_bytes, unread].concat().into(),
-                    response: Some(Box::new(response.map(|tracked| tracked.body))),
-                }));
-            };
-            let body = response.into_body();
-            if !framing.keeps_alive && unread.is_empty() && body.body.is_planned() && length <= MAX_SHORT_BODY
-            {
-                activity.closes_at_once.store(true, Relaxed);
+        let mut output = match begun {
+            Begun::Prepared(output) => {
+                unread = unread.slice(framing.length..);
+                output
             }
-            Output::new(head, body, length)
+            Begun::Asked(mut answer) => {
+                let request_bytes = unread.split_to(framing.length);
+                let Ok(response) = poll_fn(|context| match Pin::new(&mut answer).poll(context) {
+                    Poll::Ready(response) => Poll::Ready(Ok(response)),
+                    Poll::Pending => poll_departure(io, &mut unread, context).map(Err),
+                })
+                .await?;
+                let length = response_head::body_length(response.body());
+                let head = length.and_then(|length| response_head::encode(&response, length, framing));
+                let Some((head, length)) = head.zip(length) else {
+                    return Ok(Some(Handover {
+                        unanswered: [request_bytes, unread].concat().into(),
+                        response: Some(Box::new(response.map(|tracked| tracked.body))),
+                    }));
+                };
+                Output::new(head, response.into_body(), length)
+            }
         };
+        if !framing.keeps_alive && unread.is_empty() && output.is_short_and_planned() {
+            activity.closes_at_once.store(true, Relaxed);
+        }
         poll_fn(|context| match output.poll_send(io, context) {
             Poll::Pending => poll_departure(io, &mut unread, context).map(Err),
             sent => sent,
@@ -82,6 +90,55 @@ pub(super) async fn serve(
     }
     poll_fn(|context| Pin::new(&mut *io).poll_shutdown(context)).await?;
     Ok(None)
+}
+
+/// The response to a request that has just been read.
+enum Begun {
+    Prepared(Output),
+    Asked(ResponseFuture),
+}
+
+/// Dispatches the request at the start of `unread`, if it is simple.
+fn begin(unread: &Bytes, exchanges: &Exchanges) -> Option<(Framing, Begun)> {
+    let mut slots = [const { MaybeUninit::uninit() }; MAX_HEADERS];
+    let request = SimpleRequest::scan(unread, &mut slots)?;
+    let mut space = [0; MAX_KEY];
+    let Some(key) = exchanges.prepares_responses().then(|| request.key(&mut space)).flatten() else {
+        return Some((request.framing, Begun::Asked(exchanges.answer(request.build()?))));
+    };
+    let keyed = Keyed { request: &request, key };
+    let activity = &exchanges.activity;
+    // First, so that a deadline or a drain does not take the connection for idle meanwhile.
+    activity.progress.advance();
+    let begun = match exchanges.dispatcher.answer_prepared(&keyed, activity.client)? {
+        Reply::Whole(bytes) => Begun::Prepared(Output::whole(bytes)),
+        Reply::Parts(head, body) => {
+            let length = response_head::body_length(&body)?;
+            Begun::Prepared(Output::new(head, exchanges.track_body(body), length))
+        }
+        Reply::Answer(answer) => Begun::Asked(exchanges.track(|| answer)),
+    };
+    Some((request.framing, begun))
+}
+
+/// A simple request that may have a prepared response.
+struct Keyed<'a> {
+    request: &'a SimpleRequest<'a>,
+    key: &'a [u8],
+}
+
+impl UnbuiltRequest for Keyed<'_> {
+    fn key(&self) -> &[u8] {
+        self.key
+    }
+
+    fn build(&self) -> Option<Request<Body>> {
+        self.request.build()
+    }
+
+    fn spell_head(&self, response: &Response<boop_core::Body>) -> Option<Vec<u8>> {
+        response_head::encode(response, response.body().size(), self.request.framing)
+    }
 }
 
 /// The next bytes from the client. None is the end of its input.
@@ -110,68 +167,4 @@ fn poll_departure(
         }
     }
     Poll::Pending
-}
-
-/// What is still to be sent of one response.
-struct Output {
-    head: io::Cursor<Vec<u8>>,
-    /// The body's current frame. It may be a placeholder for `sendfile`, so it is never copied here.
-    chunk: Bytes,
-    /// `None` once it has given all its bytes.
-    body: Option<ResponseBody>,
-    /// How many bytes the body has yet to give.
-    owed: u64,
-}
-
-impl Output {
-    fn new(head: Vec<u8>, body: ResponseBody, length: u64) -> Self {
-        let body = (length > 0).then_some(body);
-        Self { head: io::Cursor::new(head), chunk: Bytes::new(), body, owed: length }
-    }
-
-    fn poll_send(
-        &mut self,
-        io: &mut (impl Write + Unpin),
-        context: &mut Context<'_>,
-    ) -> Poll<io::Result<()>> {
-        loop {
-            let awaits_body = self.poll_chunk(context)?.is_pending();
-            let slices = [IoSlice::new(self.head.chunk()), IoSlice::new(&self.chunk)];
-            let slices = match slices.map(|slice| slice.is_empty()) {
-                [false, false] => &slices[..],
-                [false, true] => &slices[..1],
-                [true, false] => &slices[1..],
-                [true, true] => {
-                    ready!(Pin::new(&mut *io).poll_flush(context))?;
-                    return if awaits_body { Poll::Pending } else { Poll::Ready(Ok(())) };
-                }
-            };
-            let written = ready!(Pin::new(&mut *io).poll_write_vectored(context, slices))?;
-            if written == 0 {
-                return Poll::Ready(Err(io::ErrorKind::WriteZero.into()));
-            }
-            let of_head = written.min(self.head.remaining());
-            self.head.advance(of_head);
-            self.chunk.advance(written - of_head);
-        }
-    }
-
-    /// Ready when there is a chunk to send, or no more will come. Whatever the body does, the client
-    /// gets no more than the length that it was told, and a connection that gets less fails.
-    fn poll_chunk(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        while self.chunk.is_empty()
-            && let Some(body) = &mut self.body
-        {
-            let frame = ready!(Pin::new(body).poll_frame(context)).transpose()?;
-            self.chunk = frame.and_then(|frame| frame.into_data().ok()).ok_or_else(|| {
-                io::Error::new(io::ErrorKind::UnexpectedEof, "the response's body ended before its length")
-            })?;
-            self.chunk.truncate(self.owed.try_into().unwrap_or(usize::MAX));
-            self.owed -= self.chunk.len() as u64;
-            if self.owed == 0 {
-                self.body = None;
-            }
-        }
-        Poll::Ready(Ok(()))
-    }
 }

@@ -43,6 +43,16 @@ impl Exchanges {
         let in_flight = Some(InFlightGuard::new(self.activity.clone()));
         ResponseFuture { answer: answer(), in_flight, transfer: self.transfer }
     }
+
+    /// Whether a response may be a prepared one, which cannot tell the client that the server is stopping.
+    pub(super) fn prepares_responses(&self) -> bool {
+        self.activity.command() == Command::Serve && self.dispatcher.prepares_responses()
+    }
+
+    /// The body of a prepared response. Its request counts as in flight from now.
+    pub(super) fn track_body(&self, body: Body) -> ResponseBody {
+        ResponseBody::new(body, InFlightGuard::new(self.activity.clone()), self.transfer)
+    }
 }
 
 /// The future of one response. Its request counts as in flight meanwhile.
@@ -59,12 +69,12 @@ impl Future for ResponseFuture {
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let Ok(mut response) = ready!(Pin::new(&mut self.answer).poll(context));
         let in_flight = self.in_flight.take().expect("a response is awaited only once");
-        let activity = in_flight.activity();
-        activity.is_sending_files.store(response.body().is_planned(), Relaxed);
-        if activity.command() != Command::Serve && response.status() != StatusCode::SWITCHING_PROTOCOLS {
+        if in_flight.activity().command() != Command::Serve
+            && response.status() != StatusCode::SWITCHING_PROTOCOLS
+        {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         }
-        Poll::Ready(Ok(response.map(|body| ResponseBody { body, in_flight, transfer: self.transfer })))
+        Poll::Ready(Ok(response.map(|body| ResponseBody::new(body, in_flight, self.transfer))))
     }
 }
 
@@ -73,6 +83,13 @@ pub(super) struct ResponseBody {
     pub(super) body: Body,
     in_flight: InFlightGuard,
     transfer: FileTransfer,
+}
+
+impl ResponseBody {
+    fn new(body: Body, in_flight: InFlightGuard, transfer: FileTransfer) -> Self {
+        in_flight.activity().is_sending_files.store(body.is_planned(), Relaxed);
+        Self { body, in_flight, transfer }
+    }
 }
 
 impl http_body::Body for ResponseBody {

@@ -6,17 +6,18 @@
 //!     └────────────────► exchange.rs ─► dispatch ◄────────────────┘
 //! ```
 //!
-//! Most requests are a `GET` with no body, whose response has a known length. `direct.rs` serves those
+//! Most requests come whole in one read, and their response has a known length. `direct.rs` serves those
 //! with less work than hyper, and with no buffer while the connection is idle. At the first message that
 //! is anything else it gives hyper the connection, for good, with every byte that it has not answered.
-//! So only hyper ever finds the end of a request's body, or refuses a malformed request. `tests/` holds
-//! the two to the same bytes.
+//! So only hyper ever streams a request's body, reads chunks, or refuses a malformed request. `tests/`
+//! holds the two to the same bytes.
 
 mod direct;
 mod exchange;
 mod general;
-mod request_head;
+mod output;
 mod response_head;
+mod simple_request;
 #[cfg(test)]
 mod tests;
 

@@ -6,19 +6,20 @@ use http::{HeaderValue, Response, StatusCode, Version};
 use http_body::Body;
 use hyper::ext::ReasonPhrase;
 
-use super::request_head::Framing;
+use super::simple_request::Framing;
 use crate::server::date;
 
 /// Enough for a file's headers.
 const USUAL_SIZE: usize = 512;
 
-/// The head of `response` and the length of the body that must follow it, if the response is simple.
-pub(super) fn encode(response: &Response<impl Body>, request: Framing) -> Option<(Vec<u8>, u64)> {
+/// The length of `body`, if it is known.
+pub(super) fn body_length(body: &impl Body) -> Option<u64> {
+    if body.is_end_stream() { Some(0) } else { body.size_hint().exact().filter(|&length| length > 0) }
+}
+
+/// The head of `response`, whose body has this `length`, if the response is simple.
+pub(super) fn encode<B>(response: &Response<B>, length: u64, request: Framing) -> Option<Vec<u8>> {
     let status = response.status();
-    let length = match response.body() {
-        body if body.is_end_stream() => 0,
-        body => body.size_hint().exact().filter(|&length| length > 0)?,
-    };
     let may_have_body =
         !request.is_head && !matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
     if status.is_informational()
@@ -62,7 +63,7 @@ pub(super) fn encode(response: &Response<impl Body>, request: Framing) -> Option
         push_header(&mut head, "date", date::now().as_bytes());
     }
     head.extend_from_slice(b"\r\n");
-    Some((head, length))
+    Some(head)
 }
 
 fn number(value: &HeaderValue) -> Option<u64> {

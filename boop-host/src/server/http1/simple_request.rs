@@ -1,17 +1,20 @@
-//! Reading the head of a simple request: a `GET` or `HEAD` that has no body and asks for no upgrade.
+//! Reading a simple request: one that has come whole, with no body or one of a stated length, and that
+//! asks for no upgrade and no `100 Continue`.
 //!
 //! It uses httparse and `http` as hyper does, so what it accepts, hyper would read in the same way.
 
+use std::io::Write;
 use std::mem::MaybeUninit;
 
+use boop_core::Relevance;
 use bytes::Bytes;
-use http::header::{CONNECTION, CONTENT_LENGTH, EXPECT, TRANSFER_ENCODING, UPGRADE};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Request, Uri, Version};
+use httparse::Header;
 
 use crate::body::Body;
 
 /// Fewer than hyper allows, so that the limit is hyper's alone.
-const MAX_HEADERS: usize = 64;
+pub(super) const MAX_HEADERS: usize = 64;
 
 /// Names that browsers send with every request, and for which `http` would allocate.
 static BROWSER_HEADERS: [HeaderName; 8] = [
@@ -28,7 +31,7 @@ static BROWSER_HEADERS: [HeaderName; 8] = [
 /// What a request says of how it and its response are framed.
 #[derive(Clone, Copy)]
 pub(super) struct Framing {
-    /// The length of its head, and so of the whole request.
+    /// The length of the whole request.
     pub(super) length: usize,
     pub(super) is_head: bool,
     pub(super) version: Version,
@@ -36,43 +39,113 @@ pub(super) struct Framing {
     pub(super) keeps_alive: bool,
 }
 
-/// The request at the start of `bytes`, if it is all there, well formed and simple.
-pub(super) fn parse(bytes: &Bytes) -> Option<(Request<Body>, Framing)> {
-    let method = match bytes[..] {
-        [b'G', b'E', b'T', b' ', ..] => Method::GET,
-        [b'H', b'E', b'A', b'D', b' ', ..] => Method::HEAD,
-        _ => return None,
-    };
-    let mut slots = [const { MaybeUninit::uninit() }; MAX_HEADERS];
-    let mut head = httparse::Request::new(&mut []);
-    let httparse::Status::Complete(length) = head.parse_with_uninit_headers(bytes, &mut slots).ok()? else {
-        return None;
-    };
-    let version = if head.version? == 1 { Version::HTTP_11 } else { Version::HTTP_10 };
+/// A simple request, as slices of what was read.
+pub(super) struct SimpleRequest<'a> {
+    bytes: &'a Bytes,
+    method: Method,
+    target: &'a str,
+    headers: &'a [Header<'a>],
+    body: &'a [u8],
+    pub(super) framing: Framing,
+}
 
-    let mut headers = HeaderMap::with_capacity(head.headers.len());
-    let mut says_close = false;
-    let mut says_keep_alive = false;
-    for header in &*head.headers {
-        let name = header_name(header.name)?;
-        match name {
-            CONTENT_LENGTH | TRANSFER_ENCODING | EXPECT | UPGRADE => return None,
-            CONNECTION if header.value.eq_ignore_ascii_case(b"close") => says_close = true,
-            CONNECTION if header.value.eq_ignore_ascii_case(b"keep-alive") => says_keep_alive = true,
-            CONNECTION => return None,
-            _ => {}
+impl<'a> SimpleRequest<'a> {
+    /// The request at the start of `bytes`, if it is all there and simple.
+    pub(super) fn scan(bytes: &'a Bytes, slots: &'a mut [MaybeUninit<Header<'a>>]) -> Option<Self> {
+        // httparse would skip empty lines, which hyper counts against a limit.
+        bytes.first().filter(|byte| byte.is_ascii_uppercase())?;
+        let mut head = httparse::Request::new(&mut []);
+        let httparse::Status::Complete(head_length) = head.parse_with_uninit_headers(bytes, slots).ok()?
+        else {
+            return None;
+        };
+        let method = match head.method? {
+            "GET" => Method::GET,
+            "HEAD" => Method::HEAD,
+            "POST" => Method::POST,
+            "PUT" => Method::PUT,
+            "PATCH" => Method::PATCH,
+            "DELETE" => Method::DELETE,
+            "OPTIONS" => Method::OPTIONS,
+            _ => return None,
+        };
+        let version = if head.version? == 1 { Version::HTTP_11 } else { Version::HTTP_10 };
+
+        let mut body_length = None;
+        let mut says_close = false;
+        let mut says_keep_alive = false;
+        for Header { name, value } in &*head.headers {
+            let is = |known: &str| name.eq_ignore_ascii_case(known);
+            if is("connection") {
+                match value {
+                    _ if value.eq_ignore_ascii_case(b"keep-alive") => says_keep_alive = true,
+                    _ if value.eq_ignore_ascii_case(b"close") => says_close = true,
+                    _ => return None,
+                }
+            } else if is("content-length") && body_length.is_none() {
+                body_length = Some(decimal(value)?);
+            } else if is("content-length") || is("transfer-encoding") || is("expect") || is("upgrade") {
+                return None;
+            }
         }
-        headers.append(name, HeaderValue::from_maybe_shared(bytes.slice_ref(header.value)).ok()?);
+        let body = bytes[head_length..].get(..body_length.unwrap_or(0))?;
+
+        let framing = Framing {
+            length: head_length + body.len(),
+            is_head: method == Method::HEAD,
+            version,
+            keeps_alive: !says_close && (says_keep_alive || version == Version::HTTP_11),
+        };
+        Some(Self { bytes, method, target: head.path?, headers: head.headers, body, framing })
     }
 
-    let keeps_alive = !says_close && (says_keep_alive || version == Version::HTTP_11);
-    let framing = Framing { length, is_head: method == Method::HEAD, version, keeps_alive };
-    let mut request = Request::new(Body::default());
-    *request.uri_mut() = Uri::from_maybe_shared(bytes.slice_ref(head.path?.as_bytes())).ok()?;
-    *request.method_mut() = method;
-    *request.version_mut() = version;
-    *request.headers_mut() = headers;
-    Some((request, framing))
+    /// All that its response depends on, if it is a `GET` or `HEAD` with no body, and that fits in `space`.
+    ///
+    /// No target, name or value has a line break in it, and no name has a colon, so two requests that differ
+    /// in these parts differ in their keys.
+    pub(super) fn key<'k>(&self, space: &'k mut [u8]) -> Option<&'k [u8]> {
+        let Framing { is_head, version, keeps_alive, .. } = self.framing;
+        if !(is_head || self.method == Method::GET) || !self.body.is_empty() {
+            return None;
+        }
+        let mut free = &mut *space;
+        let mut add = |bytes: &[u8]| free.write_all(bytes).ok();
+        add(&[is_head, keeps_alive, version == Version::HTTP_11].map(u8::from))?;
+        add(self.target.as_bytes())?;
+        for Header { name, value } in self.headers {
+            let relevance = Relevance::of(name);
+            if relevance != Relevance::None {
+                add(b"\n")?;
+                add(name.as_bytes())?;
+            }
+            if relevance == Relevance::Value {
+                add(b":")?;
+                add(value)?;
+            }
+        }
+        let unused = free.len();
+        Some(&space[..space.len() - unused])
+    }
+
+    /// The request as the host takes it, if it is well formed.
+    pub(super) fn build(&self) -> Option<Request<Body>> {
+        let mut headers = HeaderMap::with_capacity(self.headers.len());
+        for Header { name, value } in self.headers {
+            let value = HeaderValue::from_maybe_shared(self.bytes.slice_ref(value)).ok()?;
+            headers.append(header_name(name)?, value);
+        }
+        let mut request = Request::new(self.bytes.slice_ref(self.body).into());
+        *request.uri_mut() = Uri::from_maybe_shared(self.bytes.slice_ref(self.target.as_bytes())).ok()?;
+        *request.method_mut() = self.method.clone();
+        *request.version_mut() = self.framing.version;
+        *request.headers_mut() = headers;
+        Some(request)
+    }
+}
+
+/// A number with no sign, space or other decoration.
+fn decimal(digits: &[u8]) -> Option<usize> {
+    str::from_utf8(digits).ok().filter(|digits| !digits.starts_with('+'))?.parse().ok()
 }
 
 fn header_name(name: &str) -> Option<HeaderName> {

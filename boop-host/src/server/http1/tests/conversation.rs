@@ -67,6 +67,18 @@ const ODD_HEADERS: &[(&str, &str)] = &[
     ("X: a\nContent-Length: 23", "GET /empty HTTP/1.1\r\n\r\n"),
     ("X: a\rContent-Length: 23", "GET /empty HTTP/1.1\r\n\r\n"),
     ("X: a\r\n Content-Length: 23", "GET /empty HTTP/1.1\r\n\r\n"),
+    ("Content-Length: 023", "GET /empty HTTP/1.1\r\n\r\n"),
+    ("Content-Length:\t23 ", "GET /empty HTTP/1.1\r\n\r\n"),
+    ("Content-Length: +23", "GET /empty HTTP/1.1\r\n\r\n"),
+    ("Content-Length: 23, 23", "GET /empty HTTP/1.1\r\n\r\n"),
+    ("Content-Length: 23\r\nContent-Length: 23", "GET /empty HTTP/1.1\r\n\r\n"),
+    ("Content-Length: 0\r\nContent-Length: 23", "GET /empty HTTP/1.1\r\n\r\n"),
+    ("Content-Length: 5\r\nTransfer-Encoding: chunked", "0\r\n\r\n"),
+    ("Content-Length: 5\r\nExpect: 100-continue", "hello"),
+    ("Content-Length: 5", "hello\r\n"),
+    ("Content-Length: 9", "short"),
+    ("Content-Length: 18446744073709551615", ""),
+    ("Content-Length:", ""),
     ("Content-Length: -1", ""),
     ("Transfer-Encoding: chunked", "17\r\nGET /empty HTTP/1.1\r\n\r\n\r\n0\r\n\r\n"),
     ("Transfer-Encoding: gzip", ""),
@@ -77,7 +89,7 @@ const ODD_HEADERS: &[(&str, &str)] = &[
     ("X\": a", ""),
 ];
 
-fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
+pub(super) fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
     choices[rng.usize(..choices.len())]
 }
 
@@ -88,7 +100,9 @@ fn usually<T: Copy>(rng: &mut Rng, usual: &[T], odd: &[T]) -> T {
 
 /// The bytes of one request, which need not be valid.
 pub(super) fn request(rng: &mut Rng) -> Vec<u8> {
-    let method = usually(rng, &["GET"], &["HEAD", "HEAD", "HEAD", "HEAD", "POST", "get", "\r\nGET", "GET "]);
+    let odd_methods =
+        ["HEAD", "HEAD", "HEAD", "HEAD", "OPTIONS", "DELETE", "TRACE", "get", "\r\nGET", "GET "];
+    let method = usually(rng, &["GET", "GET", "GET", "POST"], &odd_methods);
     let path = usually(rng, SIMPLE_PATHS, ODD_PATHS);
     let version = usually(rng, &["HTTP/1.1"], &["HTTP/1.0", "HTTP/1.0", "HTTP/1.0", "HTTP/1.2"]);
     let end = usually(rng, &["\r\n"], &["\n"]);
@@ -98,7 +112,8 @@ pub(super) fn request(rng: &mut Rng) -> Vec<u8> {
     if rng.u8(..100) == 0 {
         lines.push(format!("X-Long: {}", "a".repeat(pick(rng, &[8100, 9000, 70_000]))));
     }
-    let (header, body) = if rng.u8(..6) == 0 { pick(rng, ODD_HEADERS) } else { ("X-Last: 1", "") };
+    let usual = if method == "POST" { ("Content-Length: 5", "hello") } else { ("X-Last: 1", "") };
+    let (header, body) = if rng.u8(..6) == 0 { pick(rng, ODD_HEADERS) } else { usual };
     lines.insert(rng.usize(1..=lines.len()), header.to_owned());
     let mut bytes = format!("{}{end}{end}{body}", lines.join(end)).into_bytes();
     if rng.u8(..30) == 0 {

@@ -3,6 +3,7 @@
 //! same bytes, however those are split into reads and writes.
 
 mod conversation;
+mod prepared;
 mod wire;
 
 use std::convert::Infallible;
@@ -34,13 +35,15 @@ use wire::{Ending, Wire};
 /// More than any conversation needs. A connection that is still pending then is waiting for its client.
 const MAX_POLLS: usize = 300;
 
-/// The runtime of a host that is never asked anything.
-struct Unused;
+/// A runtime that does blocking work at once, on the caller's thread, and has no tasks, timers or sockets.
+struct Inline;
 
-impl Runtime for Unused {
+impl Runtime for Inline {
     fn spawn(&self, _: BoxFuture<()>) {}
 
-    fn spawn_blocking(&self, _: Box<dyn FnOnce() + Send>) {}
+    fn spawn_blocking(&self, work: Box<dyn FnOnce() + Send>) {
+        work();
+    }
 
     fn sleep(&self, _: Duration) -> BoxFuture<()> {
         Box::pin(std::future::pending())
@@ -66,13 +69,21 @@ struct Transcript {
     has_ended: bool,
 }
 
-/// A server whose service notes each request, and answers as [`conversation::response`] does.
+/// A server, and the client of its next connections.
 struct Fixture {
     dispatcher: Arc<Dispatcher>,
+    client: Client,
     requests: Arc<Mutex<Vec<String>>>,
 }
 
 impl Fixture {
+    /// A server that is only `host`.
+    fn of(host: Host) -> Self {
+        let dispatcher = Arc::new(Dispatcher::new(host, None, Duration::MAX));
+        Self { dispatcher, client: Client::unix(), requests: Arc::default() }
+    }
+
+    /// A server whose service notes each request, and answers as [`conversation::response`] does.
     fn new() -> Self {
         let requests = Arc::new(Mutex::new(Vec::new()));
         let noted = requests.clone();
@@ -87,13 +98,13 @@ impl Fixture {
                 Ok::<_, Infallible>(conversation::response(uri.path()).await)
             }
         });
-        let host = Host::new(Snoot::in_filesystem(MemoryFs::new()), Unused).unwrap();
+        let host = Host::new(Snoot::in_filesystem(MemoryFs::new()), Inline).unwrap();
         let dispatcher = Dispatcher::new(host, Some(AnyService::new(service)), Duration::MAX);
-        Self { dispatcher: Arc::new(dispatcher), requests }
+        Self { dispatcher: Arc::new(dispatcher), client: Client::unix(), requests }
     }
 
     fn exchanges(&self) -> Exchanges {
-        let activity = Arc::new(Activity::new(Client::unix()));
+        let activity = Arc::new(Activity::new(self.client));
         Exchanges { dispatcher: self.dispatcher.clone(), activity, transfer: FileTransfer::Sendfile }
     }
 
@@ -180,11 +191,15 @@ fn only_simple_messages_are_served_directly() {
         ("GET /plain HTTP/1.0\r\n\r\n", false),
         ("GET /plain HTTP/1.1\r\n\r\nGET /plain HTTP/1.1\r\nConnection: close\r\n\r\n", false),
         ("HEAD /length-only HTTP/1.1\r\n\r\n", false),
-        ("GET /plain HTTP/1.1\r\nContent-Length: 0\r\n\r\n", true),
+        ("POST /plain HTTP/1.1\r\n\r\n", false),
+        ("PUT /plain HTTP/1.1\r\nContent-Length: 2\r\n\r\nabGET /plain HTTP/1.1\r\n\r\n", false),
+        ("PUT /plain HTTP/1.1\r\nContent-Length: 2\r\n\r\na", true),
+        ("PUT /plain HTTP/1.1\r\nContent-Length: 2\r\nContent-Length: 2\r\n\r\nab", true),
+        ("PUT /plain HTTP/1.1\r\nContent-Length: 2\r\nExpect: 100-continue\r\n\r\nab", true),
         ("GET /plain HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n", true),
         ("GET /plain HTTP/1.1\r\nUpgrade: websocket\r\n\r\n", true),
         ("GET /plain HTTP/1.1\r\nHost: a\r\n", true),
-        ("POST /plain HTTP/1.1\r\n\r\n", true),
+        ("CONNECT a:1 HTTP/1.1\r\n\r\n", true),
         ("GET /unknown-length HTTP/1.1\r\n\r\n", true),
     ];
     for (input, wanted) in table {
