@@ -143,8 +143,13 @@ impl Access {
 
     /// The grants that no other covers, each folder before what is in it.
     pub(super) fn grants(&self) -> impl Iterator<Item = (&Path, Right)> {
-        let all = self.grants.iter().map(|(path, right)| (path.as_path(), *right));
-        all.filter(|(path, right)| !path.ancestors().skip(1).any(|it| self.grants.get(it) >= Some(right)))
+        // The map has each folder just before what is in it, so this is those above the one at hand.
+        let mut above = Vec::<(&Path, Right)>::new();
+        self.grants.iter().filter_map(move |(path, &right)| {
+            while above.pop_if(|(folder, _)| !path.starts_with(folder)).is_some() {}
+            let is_covered = above.last().is_some_and(|(_, greatest)| *greatest >= right);
+            (!is_covered).then(|| *above.push_mut((path, right)))
+        })
     }
 
     pub(super) fn pins(&self) -> impl Iterator<Item = (&Path, Right)> {
@@ -210,6 +215,16 @@ mod tests {
     use std::os::unix::fs::symlink;
 
     use super::*;
+
+    #[test]
+    fn a_grant_is_left_out_only_below_one_that_gives_as_much() {
+        use Right::{Read, Write};
+        let kept = [("/a", Read), ("/a/b/c", Write), ("/a/e", Write), ("/a-b", Read), ("/ab", Read)];
+        let covered = [("/a/b", Read), ("/a/b/c/d", Read), ("/a/b/c/e", Write), ("/a/d", Read)];
+        let mut access = Access::default();
+        kept.into_iter().chain(covered).for_each(|(path, right)| access.allow_whole(path.into(), right));
+        assert_eq!(Vec::from_iter(access.grants()), kept.map(|(path, right)| (Path::new(path), right)));
+    }
 
     #[test]
     fn a_folder_with_something_hidden_is_allowed_entry_by_entry() {

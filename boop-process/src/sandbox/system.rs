@@ -3,6 +3,7 @@
 //!
 //! Everything here comes from boop's own environment, never from a boop's.
 
+use std::collections::HashSet;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -75,12 +76,12 @@ pub(super) fn version_managers() -> impl Iterator<Item = (&'static str, PathBuf)
 }
 
 fn configuration() -> impl Iterator<Item = PathBuf> {
-    let is_listed = |name: &str| {
-        let mut patterns = CONFIGURATION.split_whitespace();
-        patterns.any(|it| it.strip_suffix('*').map_or(it == name, |start| name.starts_with(start)))
+    let patterns: Vec<_> = CONFIGURATION.split_whitespace().collect();
+    let is_listed = move |name: &str| {
+        patterns.iter().any(|it| it.strip_suffix('*').map_or(*it == name, |start| name.starts_with(start)))
     };
     let entries = fs::read_dir("/etc").into_iter().flatten().flatten();
-    let listed = entries.filter(move |it| it.file_name().to_str().is_some_and(is_listed)).map(|it| it.path());
+    let listed = entries.filter(move |it| it.file_name().to_str().is_some_and(&is_listed)).map(|it| it.path());
     listed.filter(|path| path.metadata().is_ok_and(|it| it.mode() & 0o004 != 0))
 }
 
@@ -99,9 +100,10 @@ fn programs() -> Vec<PathBuf> {
     folders.sort();
     folders.dedup();
 
+    let system: HashSet<_> = SYSTEM.split_whitespace().map(Path::new).collect();
     let mut paths = Vec::new();
     for folder in folders {
-        let is_system = SYSTEM.split_whitespace().any(|it| folder.starts_with(it));
+        let is_system = folder.ancestors().any(|it| system.contains(it));
         if let Some(prefix) = folder.parent().filter(|_| folder.ends_with("bin") && !is_system) {
             let is_one_product = INSTALLATION_MARKS.iter().any(|mark| prefix.join(mark).exists());
             paths.extend(is_one_product.then(|| prefix.to_owned()));

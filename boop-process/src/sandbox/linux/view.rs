@@ -3,7 +3,7 @@
 //! It is an empty, read-only tmpfs with each grant mounted into it. What is not there cannot be read,
 //! changed, linked to or connected to, and a mount point cannot be removed or renamed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ffi::{CStr, CString};
 use std::fs;
 use std::os::fd::{AsRawFd, OwnedFd};
@@ -69,10 +69,16 @@ impl View {
             skeleton.insert(path, if is_folder { Action::Directory } else { Action::File });
         }
         skeleton.insert(working_directory, Action::Directory);
-        let above: Vec<_> = skeleton.keys().flat_map(|path| path.ancestors().skip(1)).collect();
+        let above: HashSet<_> = skeleton.keys().flat_map(|path| path.ancestors().skip(1)).collect();
         skeleton.extend(above.into_iter().map(|path| (path, Action::Directory)));
+        // The map has each folder just before what is in it.
+        let mut last_granted = None;
         skeleton.retain(|path, _| {
-            path.parent().is_some() && !path.ancestors().skip(1).any(|it| grants.contains_key(it))
+            let is_covered = last_granted.is_some_and(|granted| path.starts_with(granted));
+            if !is_covered && grants.contains_key(path) {
+                last_granted = Some(*path);
+            }
+            path.parent().is_some() && !is_covered
         });
 
         let mut steps = Vec::new();
