@@ -35,6 +35,18 @@ pub fn listeners(leader: u32) -> Option<Vec<SocketAddr>> {
     Some(table.filter(|socket| sockets.contains(&socket.inode)).map(|socket| socket.address).collect())
 }
 
+/// Whether anything listens on `port`, or the system cannot quickly say. It is much cheaper than [`listeners`].
+#[cfg(target_os = "linux")]
+pub fn may_be_listened_on(port: u16) -> bool {
+    crate::tcp_table::by_netlink().map_or(true, |table| table.iter().any(|it| it.address.port() == port))
+}
+
+/// Whether anything may listen on `port`, which this system does not say.
+#[cfg(not(target_os = "linux"))]
+pub fn may_be_listened_on(_port: u16) -> bool {
+    true
+}
+
 /// Whether something listens on `port` at every interface, as far as the system says.
 #[cfg(target_os = "linux")]
 pub fn is_open_to_every_interface(port: u16) -> bool {

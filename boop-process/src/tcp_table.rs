@@ -41,7 +41,8 @@ fn from_proc() -> io::Result<Vec<TcpListener>> {
     Ok(listening.map(|socket| TcpListener { address: socket.local_address, inode: socket.inode }).collect())
 }
 
-fn by_netlink() -> io::Result<Vec<TcpListener>> {
+/// The same, if netlink may be used.
+pub(crate) fn by_netlink() -> io::Result<Vec<TcpListener>> {
     let protocol = Some(netlink::SOCK_DIAG);
     let socket =
         rustix::net::socket_with(AddressFamily::NETLINK, SocketType::DGRAM, SocketFlags::CLOEXEC, protocol)?;

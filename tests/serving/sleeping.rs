@@ -110,3 +110,29 @@ fn a_woken_handler_finds_what_the_last_one_saved_as_it_fell_asleep() {
     served.process.logs("[app] saving");
     assert_eq!(served.get("/app/").ok(), "true");
 }
+
+#[test]
+fn the_request_that_wakes_a_program_is_on_its_first_connection() {
+    for (address, sandbox) in
+        [("BOOP_SOCKET", "off"), ("BOOP_SOCKET", "try"), ("PORT", "off"), ("PORT", "try")]
+    {
+        let program = format!(
+            "let count = 0
+             const server = require('node:http').createServer((_, response) => response.end(`${{count}} ${{process.pid}}`))
+             server.on('connection', () => count++).listen(process.env.{address})"
+        );
+        let folder = Folder::with(&[
+            ("boop.toml", &format!("handler.idle = '20ms'\nsandbox.mode = '{sandbox}'")),
+            ("boops/app/boop.toml", "handler.run = ['node', 'app.js']"),
+            ("boops/app/app.js", &program),
+        ]);
+        let served = serve(&folder, &[]);
+        // A busy machine may leave that connection unused for too long.
+        eventually(&format!("a wake on ${address} with the sandbox {sandbox} makes one connection"), || {
+            let answer = served.send("POST /app/", &[], b"body").ok();
+            let (count, pid) = answer.split_once(' ').unwrap();
+            eventually("it sleeps", || !is_running(pid.parse().unwrap()));
+            count == "1"
+        });
+    }
+}

@@ -73,6 +73,9 @@ async fn connect(
     upstream: &Upstream,
 ) -> Result<Option<Stream>, Failure> {
     let Some(dialer) = upstream.dialer().await? else { return Ok(None) };
+    if let Some(probe) = upstream.take_probe(runtime) {
+        return Ok(Some(probe));
+    }
     let is_refusal = |error: &io::Error| {
         upstream.is_child()
             && matches!(error.kind(), io::ErrorKind::ConnectionRefused | io::ErrorKind::NotFound)

@@ -2,7 +2,7 @@
 
 use std::io::{self, IoSlice};
 use std::net::Shutdown;
-use std::os::fd::BorrowedFd;
+use std::os::fd::{BorrowedFd, OwnedFd};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
@@ -37,6 +37,16 @@ impl Stream {
     /// A non-blocking socket that has just been accepted.
     pub(super) fn accepted(runtime: Arc<dyn Runtime>, socket: socket2::Socket) -> Self {
         Self(Readiness::deferred(runtime, socket.into()))
+    }
+
+    /// A socket that another thread has connected.
+    pub(crate) fn adopt(runtime: &dyn Runtime, socket: OwnedFd) -> io::Result<Self> {
+        let options = SockRef::from(&socket);
+        options.set_nonblocking(true)?;
+        if !options.local_addr()?.is_unix() {
+            options.set_tcp_nodelay(true)?;
+        }
+        runtime.register(socket).map(Readiness::Watched).map(Self)
     }
 
     pub(super) async fn connect(runtime: &dyn Runtime, address: &SockAddr) -> io::Result<Self> {

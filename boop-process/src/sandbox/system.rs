@@ -81,7 +81,8 @@ fn configuration() -> impl Iterator<Item = PathBuf> {
         patterns.iter().any(|it| it.strip_suffix('*').map_or(*it == name, |start| name.starts_with(start)))
     };
     let entries = fs::read_dir("/etc").into_iter().flatten().flatten();
-    let listed = entries.filter(move |it| it.file_name().to_str().is_some_and(&is_listed)).map(|it| it.path());
+    let listed =
+        entries.filter(move |it| it.file_name().to_str().is_some_and(&is_listed)).map(|it| it.path());
     listed.filter(|path| path.metadata().is_ok_and(|it| it.mode() & 0o004 != 0))
 }
 

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, TcpStream};
+use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -113,32 +114,41 @@ impl Endpoints {
         command.envs(self.port.as_ref().map(|Port(port)| ("PORT", port.to_string())));
     }
 
-    /// Where the child accepts connections, if it does yet.
-    pub(super) fn listening(&self, confinement: &Confinement) -> Option<Dialer> {
-        let socket = self.socket().and_then(|socket| confinement.pin_socket(&socket).ok());
-        if let Some(socket) = socket.filter(|socket| UnixStream::connect(socket).is_ok()) {
-            return Some(Dialer::Unix(socket));
+    /// Where the child accepts connections, if it does yet, with the connection that showed it, if that is unused.
+    pub(super) fn listening(&self, confinement: &Confinement) -> Option<(Dialer, Option<OwnedFd>)> {
+        if let Some(socket) = self.socket().and_then(|socket| confinement.pin_socket(&socket).ok())
+            && let Ok(probe) = UnixStream::connect(&socket)
+        {
+            return Some((Dialer::Unix(socket), Some(probe.into())));
         }
         if self.is_socket_only {
             return None;
         }
         let mut search = self.search.lock();
         let search = search.as_mut()?;
-        self.on_given_port(search.leader).or_else(|| self.on_own_port(search)).map(Dialer::Tcp)
+        match self.on_given_port(search.leader) {
+            Some(probe) => Some((Dialer::Tcp(probe.peer_addr().ok()?), Some(probe.into()))),
+            None => Some((Dialer::Tcp(self.on_own_port(search)?), None)),
+        }
     }
 
-    fn on_given_port(&self, leader: u32) -> Option<SocketAddr> {
-        let Port(port) = self.port.as_ref()?;
-        let accepts = |address: &SocketAddr| {
-            let probe = TcpStream::connect_timeout(address, PROBE_TIMEOUT);
+    /// A connection to the child's `$PORT`.
+    fn on_given_port(&self, leader: u32) -> Option<TcpStream> {
+        let Port(port) = *self.port.as_ref()?;
+        if self.must_hold_port {
+            // The check comes first, since the connection may carry a request.
+            if !boop_process::may_be_listened_on(port) {
+                return None;
+            }
+            if let Some(held) = boop_process::listeners(leader) {
+                return connect_to_any(&held, port);
+            }
+        }
+        LOOPBACKS.into_iter().map(|ip| SocketAddr::new(ip, port)).find_map(|address| {
+            let probe = TcpStream::connect_timeout(&address, PROBE_TIMEOUT).ok()?;
             // With nobody listening, TCP can connect a socket to itself.
-            probe.and_then(|probe| probe.local_addr()).is_ok_and(|own| own != *address)
-        };
-        let address = LOOPBACKS.into_iter().map(|ip| SocketAddr::new(ip, *port)).find(accepts)?;
-        let Some(held) = self.must_hold_port.then(|| boop_process::listeners(leader)).flatten() else {
-            return Some(address);
-        };
-        if held.contains(&address) { Some(address) } else { reachable(&held, *port) }
+            (probe.local_addr().ok()? != address).then_some(probe)
+        })
     }
 
     fn on_own_port(&self, search: &mut Search) -> Option<SocketAddr> {
@@ -152,7 +162,7 @@ impl Endpoints {
         search.next_at = Instant::now() + SEARCH_INTERVAL.max(began.elapsed() * 4);
         held.retain(|address| self.port.as_ref().is_none_or(|Port(port)| address.port() != *port));
         let address = known
-            .and_then(|known| reachable(&held, known.port?))
+            .and_then(|known| connect_to_any(&held, known.port?)?.peer_addr().ok())
             .or_else(|| search.candidates.choose(&held))?;
         let found = OwnPort { version: self.version, port: Some(address.port()) };
         if OWN_PORTS.lock().insert(self.boop.clone(), found) != Some(found) {
@@ -185,11 +195,13 @@ impl Endpoints {
         };
         search.next_at = Instant::now() + WATCH_INTERVAL;
         // A stranger may have been given the port by now, so it counts only if the child holds it.
-        let holds = |port| {
-            boop_process::listeners(search.leader).is_some_and(|held| reachable(&held, port).is_some())
+        let holds = |&Port(port): &Port| {
+            boop_process::may_be_listened_on(port)
+                && boop_process::listeners(search.leader)
+                    .is_some_and(|held| connect_to_any(&held, port).is_some())
         };
         let has_moved = self.socket().is_some_and(|socket| socket.symlink_metadata().is_ok())
-            || self.on_given_port(search.leader).is_some_and(|address| holds(address.port()));
+            || self.port.as_ref().is_some_and(holds);
         if has_moved {
             OWN_PORTS.lock().insert(self.boop.clone(), OwnPort { version: self.version, port: None });
         }
@@ -211,10 +223,10 @@ impl Endpoints {
     }
 }
 
-/// The address at which one of `listeners` accepts on `port`.
-fn reachable(listeners: &[SocketAddr], port: u16) -> Option<SocketAddr> {
+/// A connection to one of `listeners` that is on `port`.
+fn connect_to_any(listeners: &[SocketAddr], port: u16) -> Option<TcpStream> {
     let mut on_port = listeners.iter().filter(|listener| listener.port() == port);
-    on_port.find_map(|listener| own_port::connect(*listener).ok()?.peer_addr().ok())
+    on_port.find_map(|listener| own_port::connect(*listener).ok())
 }
 
 /// A port that was free on both loopback addresses, and that no other child is given.

@@ -8,7 +8,7 @@ use futures_lite::FutureExt;
 use super::child::{Child, Start};
 use crate::handler::failure::{Failure, StopReason};
 use crate::handler::proxy::Pool;
-use crate::net::Dialer;
+use crate::net::{Dialer, Stream};
 use crate::runtime::Runtime;
 
 /// One child, or one server that something else runs, with the idle connections to it.
@@ -57,6 +57,11 @@ impl Upstream {
                 Start::Superseded => Ok(None),
             },
         }
+    }
+
+    /// The unused connection that found the child listening, for the first request to ask.
+    pub(in crate::handler) fn take_probe(&self, runtime: &dyn Runtime) -> Option<Stream> {
+        Stream::adopt(runtime, self.child()?.take_probe()?).ok()
     }
 
     /// Whether this is a child that has ended, or does within `time`.

@@ -3,6 +3,7 @@
 mod runner;
 
 use std::io::{self, PipeWriter};
+use std::os::fd::OwnedFd;
 use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -17,6 +18,9 @@ use crate::disk::filesystem::DirectoryId;
 use crate::handler::failure::{ChildEnd, StopReason};
 use crate::net::Dialer;
 use runner::Runner;
+
+/// How old the connection that found a child listening may be, and still count as new.
+const MAX_PROBE_AGE: Duration = Duration::from_millis(100);
 
 /// A child process, as other threads see it.
 pub(super) struct Child {
@@ -36,6 +40,8 @@ pub(super) struct Child {
     stop_pipe: Mutex<Option<PipeWriter>>,
     /// Each request that waits for its answer to begin holds a clone.
     unanswered: Arc<()>,
+    /// The connection that found it listening, and when.
+    probe: Mutex<Option<(OwnedFd, Instant)>>,
 }
 
 /// How a start turned out.
@@ -101,6 +107,7 @@ impl Child {
             stop_reason: OnceLock::new(),
             stop_pipe: Mutex::new(Some(stop_pipe)),
             unanswered: Arc::default(),
+            probe: Mutex::default(),
         });
         let StartOptions { measures_start, last_start, .. } = options;
         let runner = Runner { child: child.clone(), parent, stop, measures_start, last_start };
@@ -137,6 +144,17 @@ impl Child {
 
     pub(super) fn unanswered(&self) -> usize {
         Arc::strong_count(&self.unanswered) - 1
+    }
+
+    /// Keeps the connection that found it listening, if a request waits for one. Closing it unused would
+    /// keep that request waiting while the child runs its code for a lost client for the first time.
+    fn offer_probe(&self, probe: Option<OwnedFd>) {
+        *self.probe.lock() = probe.filter(|_| self.unanswered() > 0).map(|probe| (probe, Instant::now()));
+    }
+
+    /// That connection, if it is still new. An old one is closed, since a child may serve one at a time.
+    pub(super) fn take_probe(&self) -> Option<OwnedFd> {
+        self.probe.lock().take().filter(|(_, since)| since.elapsed() < MAX_PROBE_AGE).map(|(probe, _)| probe)
     }
 
     pub(super) fn has_folder(&self) -> bool {

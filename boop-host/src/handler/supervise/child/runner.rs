@@ -139,10 +139,11 @@ impl<P: Parent> Runner<P> {
         loop {
             let mut wait = endpoints.watch_interval();
             if !self.child.start.is_initialized() {
-                if let Some(dialer) = endpoints.listening(confinement) {
+                if let Some((dialer, probe)) = endpoints.listening(confinement) {
                     if self.measures_start {
                         self.check_memory_at_start(tree.id());
                     }
+                    self.child.offer_probe(probe);
                     self.parent.listening(&self.child, spawned.elapsed());
                     _ = self.child.start.set_blocking(Start::Listening(dialer));
                     endpoints.warn_if_exposed(boop);
