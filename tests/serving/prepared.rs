@@ -63,5 +63,7 @@ fn a_large_file_is_checked_at_each_request_and_closed_once_it_is_deleted() {
     };
     assert!(is_open());
     folder.remove("website/large");
+    // With a body, a request leaves the prepared responses alone, but has the cache drop the file.
+    eventually("it is missing", || client.send("GET /large", &[], b"body").status == 404);
     eventually("it is closed", || !is_open());
 }

@@ -42,6 +42,7 @@ struct LockedTable(Mutex<Table>);
 pub(crate) struct Table {
     responses: HashMap<Box<[u8]>, Prepared>,
     cost: usize,
+    holds_files: bool,
     /// The end of the second that the responses are of.
     until: Option<Instant>,
     /// The watcher's epoch before any of them was planned.
@@ -85,6 +86,11 @@ impl PreparedResponses {
         table
     }
 
+    /// Whether a response in any table keeps a file open.
+    pub(crate) fn hold_files(&self) -> bool {
+        self.0.iter().any(|table| table.0.lock().holds_files)
+    }
+
     /// Empties every table, and so lets go of their files.
     pub(crate) fn forget(&self) {
         // Each is dropped outside its lock, because closing a deleted file can take a while.
@@ -96,6 +102,7 @@ impl Table {
     fn begin(&mut self, until: Instant, epoch: u64) {
         self.responses.clear();
         self.cost = 0;
+        self.holds_files = false;
         self.until = Some(until);
         self.epoch = epoch;
     }
@@ -118,6 +125,7 @@ impl Table {
         };
         self.cost +=
             ENTRY_OVERHEAD + key.len() + message + prepared.basis.large_files.len() * LARGE_FILE_COST;
+        self.holds_files |= !prepared.basis.large_files.is_empty();
         self.responses.entry(key.into()).insert_entry(prepared).into_mut()
     }
 }

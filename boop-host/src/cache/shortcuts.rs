@@ -108,8 +108,8 @@ impl Shortcuts<'_> {
         self.confirms(|| ancestors(path).find_map(lacks) == Some(true))
     }
 
-    /// Whether `is_missing` holds with every earlier change heard of, so that a file that has just been made
-    /// is found by the very next request.
+    /// Whether `is_missing` holds with every earlier change heard of, so that no shortcut hides a file that has
+    /// just been made.
     fn confirms(&self, is_missing: impl Fn() -> bool) -> bool {
         match self.is_caught_up.get() {
             Some(&is_caught_up) => is_caught_up && is_missing(),

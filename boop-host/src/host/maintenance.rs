@@ -29,7 +29,7 @@ const JOBS: [Job; 6] = [
     Job {
         run: |parts| parts.snapshot.load().close_unused_files(),
         period: Duration::from_secs(1),
-        is_needed: |parts| parts.snapshot.load().files.used().files > 0,
+        is_needed: |parts| parts.snapshot.load().has_open_files(),
     },
     Job {
         run: |parts| parts.snapshot.load().listings.forget_unused(),

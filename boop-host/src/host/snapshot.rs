@@ -69,6 +69,10 @@ impl Snapshot {
         self.prepared.forget();
     }
 
+    pub(super) fn has_open_files(&self) -> bool {
+        self.files.used().files > 0 || self.prepared.hold_files()
+    }
+
     /// See [`Files::close_unused_files`].
     pub(super) fn close_unused_files(&self) {
         self.files.close_unused_files();
