@@ -198,3 +198,16 @@ fn control_files_of_one_mib_and_of_a_byte_more() {
     }
     before.is_regained(&served);
 }
+
+#[test]
+fn a_refusal_that_leaves_a_body_unread_says_that_the_connection_closes() {
+    let folder = Folder::with(&[("boop.toml", "handler.max_body = '10B'")]).with_module("app", "");
+    let served = serve(&folder, &[]);
+    // The first is refused only after the boop has been read from disk, and the second at once.
+    for _ in 0..2 {
+        let mut client = served.connect();
+        client.write("POST /app/ HTTP/1.1\r\nHost: a\r\nContent-Length: 11\r\n\r\n");
+        let reply = client.reply().unwrap();
+        assert_eq!((reply.status, reply.header("connection").as_deref()), (413, Some("close")));
+    }
+}

@@ -34,6 +34,8 @@ pub(super) struct Activity {
     /// Whether the client has said that it sends no more, and its last response is short. That response
     /// then shares a packet with the close, and the client's own close is not awaited.
     pub(super) closes_at_once: AtomicBool,
+    /// Whether an HTTP/1 request's body has been dropped before its end, since its response was last looked for.
+    pub(super) has_dropped_body: AtomicBool,
     pub(super) sendfile: SendfileQueue,
 }
 
@@ -71,6 +73,7 @@ impl Activity {
             is_sending_files: AtomicBool::new(false),
             is_holding_eof: AtomicBool::new(false),
             closes_at_once: AtomicBool::new(false),
+            has_dropped_body: AtomicBool::new(false),
             sendfile: SendfileQueue::default(),
         }
     }

@@ -141,7 +141,7 @@ impl UnbuiltRequest for Keyed<'_> {
     }
 }
 
-/// The next bytes from the client. None is the end of its input.
+/// The next bytes from the client. They are empty at the end of its input.
 fn poll_read(io: &mut (impl Read + Unpin), context: &mut Context<'_>) -> Poll<io::Result<Bytes>> {
     let mut space = [const { MaybeUninit::uninit() }; MAX_READ];
     let mut buffer = ReadBuf::uninit(&mut space);

@@ -68,6 +68,13 @@ impl Future for ResponseFuture {
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let Ok(mut response) = ready!(Pin::new(&mut self.answer).poll(context));
+        // hyper closes a connection whose body it cannot skip. It says so in the head only if it has had a turn
+        // to find that out, and otherwise the client would send its next request in vain.
+        if self.in_flight.as_ref().is_some_and(|it| it.activity().has_dropped_body.swap(false, Relaxed)) {
+            self.answer = Answer::ready(response);
+            context.waker().wake_by_ref();
+            return Poll::Pending;
+        }
         let in_flight = self.in_flight.take().expect("a response is awaited only once");
         if in_flight.activity().command() != Command::Serve
             && response.status() != StatusCode::SWITCHING_PROTOCOLS

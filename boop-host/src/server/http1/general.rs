@@ -5,6 +5,7 @@ use std::convert::Infallible;
 use std::io::{self, IoSlice};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll};
 
 use boop_core::limits::MAX_REQUEST_HEAD;
@@ -115,6 +116,9 @@ impl http_body::Body for RequestBody {
 impl Drop for RequestBody {
     fn drop(&mut self) {
         self.wait.end(&self.activity);
+        if !self.body.is_end_stream() {
+            self.activity.has_dropped_body.store(true, Relaxed);
+        }
     }
 }
 
