@@ -56,4 +56,4 @@ pub use {
 
 // For boop's own crates too.
 #[doc(hidden)]
-pub use listeners::{is_open_to_every_interface, listeners, may_be_listened_on};
+pub use listeners::{is_open_to_every_interface, listeners, queue_length};

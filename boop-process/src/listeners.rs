@@ -1,5 +1,6 @@
 //! The TCP addresses at which a child and its descendants listen. Only Linux tells.
 
+use std::io;
 use std::net::SocketAddr;
 
 /// Where the process `leader` and its descendants listen, or `None` if the system does not say.
@@ -35,16 +36,18 @@ pub fn listeners(leader: u32) -> Option<Vec<SocketAddr>> {
     Some(table.filter(|socket| sockets.contains(&socket.inode)).map(|socket| socket.address).collect())
 }
 
-/// Whether anything listens on `port`, or the system cannot quickly say. It is much cheaper than [`listeners`].
+/// How many connections to `port` wait to be accepted, or `None` if nothing listens there. It is much cheaper
+/// than [`listeners`], and fails if the system cannot quickly say.
 #[cfg(target_os = "linux")]
-pub fn may_be_listened_on(port: u16) -> bool {
-    crate::tcp_table::by_netlink().map_or(true, |table| table.iter().any(|it| it.address.port() == port))
+pub fn queue_length(port: u16) -> io::Result<Option<u32>> {
+    let table = crate::tcp_table::by_netlink()?.into_iter();
+    Ok(table.filter(|socket| socket.address.port() == port).map(|socket| socket.queued).max())
 }
 
-/// Whether anything may listen on `port`, which this system does not say.
+/// How many connections to `port` wait to be accepted, which this system does not say.
 #[cfg(not(target_os = "linux"))]
-pub fn may_be_listened_on(_port: u16) -> bool {
-    true
+pub fn queue_length(_port: u16) -> io::Result<Option<u32>> {
+    Err(io::ErrorKind::Unsupported.into())
 }
 
 /// Whether something listens on `port` at every interface, as far as the system says.

@@ -24,6 +24,8 @@ const MAX_DATAGRAM: usize = 32 * 1024;
 pub(crate) struct TcpListener {
     pub(crate) address: SocketAddr,
     pub(crate) inode: u64,
+    /// How many connections wait to be accepted.
+    pub(crate) queued: u32,
 }
 
 /// Every listener in this network namespace.
@@ -38,10 +40,16 @@ fn from_proc() -> io::Result<Vec<TcpListener>> {
         more => table.extend(more.map_err(io::Error::other)?),
     }
     let listening = table.into_iter().filter(|socket| socket.state == TcpState::Listen);
-    Ok(listening.map(|socket| TcpListener { address: socket.local_address, inode: socket.inode }).collect())
+    Ok(listening
+        .map(|socket| TcpListener {
+            address: socket.local_address,
+            inode: socket.inode,
+            queued: socket.rx_queue,
+        })
+        .collect())
 }
 
-/// The same, if netlink may be used.
+/// Every listener, by the quick way alone, which some systems refuse.
 pub(crate) fn by_netlink() -> io::Result<Vec<TcpListener>> {
     let protocol = Some(netlink::SOCK_DIAG);
     let socket =
@@ -98,7 +106,8 @@ fn read_listener(message: &[u8]) -> Option<TcpListener> {
     };
     let port = u16::from_be_bytes(bytes_at(message, 4)?);
     let inode = u32::from_ne_bytes(bytes_at(message, 68)?).into();
-    Some(TcpListener { address: SocketAddr::new(ip, port), inode })
+    let queued = u32::from_ne_bytes(bytes_at(message, 56)?);
+    Some(TcpListener { address: SocketAddr::new(ip, port), inode, queued })
 }
 
 fn bytes_at<const N: usize>(bytes: &[u8], offset: usize) -> Option<[u8; N]> {
@@ -110,14 +119,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn both_ways_find_every_listener_with_its_inode() {
+    fn both_ways_find_every_listener_with_its_inode_and_its_queue() {
         // More than fit into one datagram. A machine may have no IPv6.
         let addresses = ["127.0.0.1:0"; 400].into_iter().chain(["[::1]:0"]);
         let sockets: Vec<_> = addresses.flat_map(std::net::TcpListener::bind).collect();
         assert!(sockets.len() >= 400);
+        let waiting = std::net::TcpStream::connect(sockets[0].local_addr().unwrap()).unwrap();
         let expected = |socket: &std::net::TcpListener| TcpListener {
             address: socket.local_addr().unwrap(),
             inode: rustix::fs::fstat(socket).unwrap().st_ino,
+            queued: (socket.local_addr().ok() == waiting.peer_addr().ok()).into(),
         };
         for list in [listeners, from_proc] {
             // A list is read in parts, so one that other programs change meanwhile may skip an entry.

@@ -136,3 +136,16 @@ fn the_request_that_wakes_a_program_is_on_its_first_connection() {
         });
     }
 }
+
+#[test]
+fn a_program_that_tries_its_port_before_it_serves_on_it_loses_no_request() {
+    // The pause leaves boop's connection in the queue of a listener that never accepts it.
+    let program = "const trial = require('node:net').createServer().listen(process.env.PORT, () => {
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100)
+        trial.close()
+        require('node:http').createServer((_, response) => response.end('served')).listen(process.env.PORT)
+      })";
+    let settings = "handler.run = ['node', 'app.js', '$PORT']";
+    let folder = Folder::with(&[("boops/app/boop.toml", settings), ("boops/app/app.js", program)]);
+    assert_eq!(serve(&folder, &[]).send("POST /app/", &[], b"body").ok(), "served");
+}

@@ -16,6 +16,7 @@ use boop_process::sandbox::Confinement;
 use parking_lot::Mutex;
 
 use super::own_port::{self, Candidates};
+use super::probe::{Outcome, Probe};
 use crate::net::Dialer;
 
 const LOOPBACKS: [IpAddr; 2] = [IpAddr::V4(Ipv4Addr::LOCALHOST), IpAddr::V6(Ipv6Addr::LOCALHOST)];
@@ -66,6 +67,8 @@ struct Search {
     next_at: Instant,
     candidates: Candidates,
     found: Option<u16>,
+    /// A connection to `$PORT` that it has not accepted yet.
+    probe: Option<Probe>,
 }
 
 impl Endpoints {
@@ -99,7 +102,7 @@ impl Endpoints {
         // If that one listened where it was told to, this one most likely will.
         let has_own_port = OWN_PORTS.lock().get(&self.boop).is_some_and(|known| known.port.is_some());
         let next_at = if has_own_port { began } else { began + (last_start * 2).min(MAX_SEARCH_DELAY) };
-        *self.search.lock() = Some(Search { leader, began, next_at, candidates, found: None });
+        *self.search.lock() = Some(Search { leader, began, next_at, candidates, found: None, probe: None });
     }
 
     /// A folder that only boop's user can enter, and that lasts as long as the child.
@@ -126,10 +129,16 @@ impl Endpoints {
         }
         let mut search = self.search.lock();
         let search = search.as_mut()?;
-        match self.on_given_port(search.leader) {
-            Some(probe) => Some((Dialer::Tcp(probe.peer_addr().ok()?), Some(probe.into()))),
-            None => Some((Dialer::Tcp(self.on_own_port(search)?), None)),
+        let Some(probe) = search.probe.take().or_else(|| Probe::new(self.on_given_port(search.leader)?))
+        else {
+            return Some((Dialer::Tcp(self.on_own_port(search)?), None));
+        };
+        match probe.outcome() {
+            Outcome::Queued(probe) => search.probe = Some(probe),
+            Outcome::Reset => {}
+            Outcome::Accepted(address, unused) => return Some((Dialer::Tcp(address), unused)),
         }
+        None
     }
 
     /// A connection to the child's `$PORT`.
@@ -137,7 +146,7 @@ impl Endpoints {
         let Port(port) = *self.port.as_ref()?;
         if self.must_hold_port {
             // The check comes first, since the connection may carry a request.
-            if !boop_process::may_be_listened_on(port) {
+            if !may_be_listened_on(port) {
                 return None;
             }
             if let Some(held) = boop_process::listeners(leader) {
@@ -196,7 +205,7 @@ impl Endpoints {
         search.next_at = Instant::now() + WATCH_INTERVAL;
         // A stranger may have been given the port by now, so it counts only if the child holds it.
         let holds = |&Port(port): &Port| {
-            boop_process::may_be_listened_on(port)
+            may_be_listened_on(port)
                 && boop_process::listeners(search.leader)
                     .is_some_and(|held| connect_to_any(&held, port).is_some())
         };
@@ -221,6 +230,10 @@ impl Endpoints {
     fn socket(&self) -> Option<PathBuf> {
         Some(self.directory()?.join("socket"))
     }
+}
+
+fn may_be_listened_on(port: u16) -> bool {
+    !matches!(boop_process::queue_length(port), Ok(None))
 }
 
 /// A connection to one of `listeners` that is on `port`.

@@ -8,12 +8,14 @@
 //! | [`upstream`], [`usage`] | What a request holds of the process or server that answers it |
 //! | [`child`] | One process, on a thread of its own |
 //! | [`launch`], [`node`], [`endpoints`] | That process's command, and where it may listen |
+//! | [`probe`], [`own_port`] | Whether it serves on `$PORT`, or else on a port of its own |
 
 mod child;
 mod endpoints;
 mod launch;
 mod node;
 mod own_port;
+mod probe;
 mod state;
 mod supervised;
 mod upstream;

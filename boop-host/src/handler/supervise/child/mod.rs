@@ -147,7 +147,7 @@ impl Child {
     }
 
     /// Keeps the connection that found it listening, if a request waits for one. Closing it unused would
-    /// keep that request waiting while the child runs its code for a lost client for the first time.
+    /// have the child handle a disconnect first, which delays the request by about 2 ms in a cold Node.
     fn offer_probe(&self, probe: Option<OwnedFd>) {
         *self.probe.lock() = probe.filter(|_| self.unanswered() > 0).map(|probe| (probe, Instant::now()));
     }
