@@ -3,17 +3,15 @@
 //! It is a list of what is allowed, never of what is not. A folder that holds something hidden is
 //! allowed entry by entry, so a secret stays out of reach even when its file is replaced.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 
 use super::error::SandboxError;
+use super::resolver::{Resolved, Resolver};
 use crate::private_directory;
-
-/// How many links may be on the way to a file, as on Linux.
-const MAX_LINKS: usize = 40;
 
 static HIDDEN: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
 
@@ -72,23 +70,22 @@ impl Access {
         self.allow_if(path, right, |_| true);
     }
 
-    /// Allows reading `path`, unless it lies in a hidden folder. It is for paths that nobody chose.
-    pub(super) fn allow_unless_hidden(&mut self, path: &Path) {
-        let found = self
-            .resolver
-            .resolve(path)
-            .filter(|it| !self.hidden.iter().any(|hidden| it.real.starts_with(hidden)));
-        if let Some(Resolved { real, links }) = found {
-            self.links.extend(links);
-            self.add(real, Right::Read);
+    /// Allows reading what was found, unless it lies in a hidden folder. It is for paths that nobody chose.
+    pub(super) fn allow_unless_hidden(&mut self, found: Resolved) {
+        if !self.hidden.iter().any(|hidden| found.real.starts_with(hidden)) {
+            self.allow_found(found, Right::Read);
         }
+    }
+
+    pub(super) fn allow_found(&mut self, Resolved { real, links }: Resolved, right: Right) {
+        self.links.extend(links);
+        self.add(real, right);
     }
 
     /// As [`allow`](Self::allow), if `accepts` the place that `path` really leads to.
     pub(super) fn allow_if(&mut self, path: &Path, right: Right, accepts: impl FnOnce(&Path) -> bool) {
-        if let Some(Resolved { real, links }) = self.resolver.resolve(path).filter(|it| accepts(&it.real)) {
-            self.links.extend(links);
-            self.add(real, right);
+        if let Some(found) = self.resolver.resolve(path).filter(|it| accepts(&it.real)) {
+            self.allow_found(found, right);
         }
     }
 
@@ -157,59 +154,6 @@ impl Access {
     }
 }
 
-/// Where a path leads, and by which links.
-struct Resolved {
-    real: PathBuf,
-    links: Vec<(PathBuf, PathBuf)>,
-}
-
-/// Follows paths, and looks at each name on the way only once.
-#[derive(Debug, Default)]
-struct Resolver {
-    plain: HashSet<PathBuf>,
-}
-
-impl Resolver {
-    /// Follows an absolute path. `None` if it leads nowhere.
-    fn resolve(&mut self, path: &Path) -> Option<Resolved> {
-        let mut resolved = Resolved { real: PathBuf::new(), links: Vec::new() };
-        path.is_absolute().then(|| self.walk(path, &mut resolved))??;
-        Some(resolved)
-    }
-
-    fn walk(&mut self, path: &Path, resolved: &mut Resolved) -> Option<()> {
-        for component in path.components() {
-            match component {
-                Component::CurDir | Component::Prefix(_) => {}
-                Component::RootDir => resolved.real = "/".into(),
-                Component::ParentDir => _ = resolved.real.pop(),
-                Component::Normal(name) => {
-                    let next = resolved.real.join(name);
-                    if self.is_plain(&next)? {
-                        resolved.real = next;
-                        continue;
-                    }
-                    let target = fs::read_link(&next).ok().filter(|_| resolved.links.len() < MAX_LINKS)?;
-                    resolved.links.push((next, target.clone()));
-                    self.walk(&target, resolved)?;
-                }
-            }
-        }
-        Some(())
-    }
-
-    /// Whether `path` is something other than a link. `None` if it is nothing.
-    fn is_plain(&mut self, path: &Path) -> Option<bool> {
-        if !self.plain.contains(path) {
-            if fs::symlink_metadata(path).ok()?.is_symlink() {
-                return Some(false);
-            }
-            self.plain.insert(path.to_owned());
-        }
-        Some(true)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use std::os::unix::fs::symlink;
@@ -237,7 +181,8 @@ mod tests {
         symlink("loop", top.join("loop")).unwrap();
         let mut access = Access::hiding([top.join("share/current")]);
         for path in ["share", "share/current/bin", "loop", "missing"] {
-            access.allow_unless_hidden(&top.join(path));
+            let found = Resolver::default().resolve(&top.join(path));
+            found.into_iter().for_each(|found| access.allow_unless_hidden(found));
         }
         let granted: Vec<_> = access.grants().map(|(path, _)| path.strip_prefix(&top).unwrap()).collect();
         assert_eq!(granted, ["share/fonts", "share/www/other"].map(Path::new));

@@ -7,7 +7,7 @@ use std::{env, fs};
 
 use super::error::{Context, SandboxError};
 use super::policy::Role;
-use super::system;
+use super::system::System;
 
 /// What every confined process inherits, in any letter case. `*` stands for any ending.
 const INHERITED: &str = "PATH LANG LANGUAGE LC_* TZ TERM NO_COLOR FORCE_COLOR USER LOGNAME NODE_ENV \
@@ -35,6 +35,7 @@ const DOWNLOADS: [(&str, &str); 3] = [
 pub(super) fn restrict(
     command: &mut Command,
     role: Role<'_>,
+    system: &System,
     temporary: &Path,
     cache: &Path,
 ) -> Result<(), SandboxError> {
@@ -44,7 +45,7 @@ pub(super) fn restrict(
     let is_inherited =
         |name: &OsStr| is_in(INHERITED, name) || (is_script && is_in(INHERITED_BY_SCRIPTS, name));
     command.env_clear().envs(env::vars_os().filter(|(name, _)| is_inherited(name)));
-    command.envs(system::version_managers()).envs(DOWNLOADS.map(|(name, path)| (name, cache.join(path))));
+    command.envs(system.version_managers()).envs(DOWNLOADS.map(|(name, path)| (name, cache.join(path))));
     command.env("TMPDIR", temporary).env("HOME", if is_script { cache } else { temporary });
     if is_script {
         let npmrc = temporary.join("npmrc");

@@ -13,7 +13,7 @@ use rustix::io::Errno;
 use super::access::{Access, FileIsolation, Right};
 use super::error::{Context, SandboxError};
 use super::policy::{Policy, Role};
-use super::system;
+use super::system::System;
 use super::workspace::{self, StagedWorkspace};
 
 const SETTINGS: &str = "boop.toml";
@@ -38,6 +38,7 @@ impl Grants {
     /// Makes the folders that the command needs, some of them in `private`.
     pub(super) fn new(
         policy: &Policy<'_>,
+        system: &System,
         private: &Path,
         isolation: FileIsolation,
     ) -> Result<Self, SandboxError> {
@@ -50,7 +51,7 @@ impl Grants {
         let secrets = boop.snoot_secrets().iter().map(|path| root.join(path.as_str()));
         let places = [root.clone(), root.join("boops"), root.join(SETTINGS), private.clone()];
         let mut access = Access::hiding(secrets.chain(places).chain(caches()));
-        system::allow(&mut access);
+        system.allow(&mut access);
         workspace::allow_shared(&mut access, &root);
         boop.sandbox().read.iter().for_each(|path| allow_named(&mut access, &root, path));
         for path in policy.writable {

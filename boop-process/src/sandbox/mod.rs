@@ -7,6 +7,7 @@
 //! | module | job |
 //! | --- | --- |
 //! | `access` | A set of readable and writable paths, which leaves out hidden ones |
+//! | `resolver` | Where a path really leads |
 //! | `system`, `grants`, `workspace` | Which paths those are |
 //! | `environment` | Which variables are inherited |
 //! | `kernel` | Enforcing it all |
@@ -24,6 +25,7 @@ mod hints;
 #[cfg_attr(not(all(feature = "sandbox", target_os = "linux")), path = "unsupported.rs")]
 mod kernel;
 mod policy;
+mod resolver;
 mod system;
 mod workspace;
 
@@ -41,6 +43,7 @@ use error::{Context, SandboxError};
 use grants::Grants;
 use hints::Hints;
 pub use policy::{Policy, Role};
+use system::System;
 use workspace::StagedWorkspace;
 
 /// What a confined command needs while it runs. Keep it until its tree has ended.
@@ -65,9 +68,10 @@ impl Policy<'_> {
             return Ok(Confinement::default());
         }
         let private = PrivateDirectory::new().context("make", Path::new("a temporary folder"))?;
+        let system = System::current();
         let Grants { access, temporary, cache, workspace } =
-            Grants::new(self, private.path(), kernel::Support::get().file_isolation())?;
-        environment::restrict(command, self.role, &temporary, &cache)?;
+            Grants::new(self, &system, private.path(), kernel::Support::get().file_isolation())?;
+        environment::restrict(command, self.role, &system, &temporary, &cache)?;
         kernel::confine(command, access, self.network(), private.path())?;
         let hints = Hints::new(self.role, self.network());
         Ok(Confinement(Some(Active { hints, _workspace: workspace, private })))
