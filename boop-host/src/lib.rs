@@ -58,6 +58,7 @@ compile_error!("boop-host needs a Unix system. On Windows use WSL, or boop-core 
 // In layers: a module imports only from the groups above its own. ARCHITECTURE.md describes them.
 mod alarm;
 mod bounded_map;
+mod digits;
 mod error;
 mod keyed_lock;
 mod log_limiter;

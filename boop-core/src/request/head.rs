@@ -86,8 +86,9 @@ impl<'a> Head<'a> {
         tokens(self.reading(name), name)
     }
 
-    /// The members of `X-Forwarded-For`. They differ with every visitor, and so have no [`Relevance`]: they may
-    /// decide who is counted, logged or named to a handler, and never what a response holds.
+    /// The members of `X-Forwarded-For`. They differ with every visitor, so only their presence has
+    /// [`Relevance`]: they may decide who is counted, logged or named to a handler, and never what a
+    /// response holds.
     pub(crate) fn forwarded_for(&self) -> impl DoubleEndedIterator<Item = &'a str> + use<'a> {
         tokens(self.headers, &X_FORWARDED_FOR)
     }

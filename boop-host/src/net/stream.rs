@@ -42,29 +42,27 @@ impl Stream {
     /// A socket that another thread has connected.
     pub(crate) fn adopt(runtime: &dyn Runtime, socket: OwnedFd) -> io::Result<Self> {
         let options = SockRef::from(&socket);
-        options.set_nonblocking(true)?;
-        if !options.local_addr()?.is_unix() {
-            options.set_tcp_nodelay(true)?;
-        }
+        set_outgoing_options(&options, &options.local_addr()?)?;
+        Self::watched(runtime, socket)
+    }
+
+    fn watched(runtime: &dyn Runtime, socket: OwnedFd) -> io::Result<Self> {
         runtime.register(socket).map(Readiness::Watched).map(Self)
     }
 
     pub(super) async fn connect(runtime: &dyn Runtime, address: &SockAddr) -> io::Result<Self> {
         let socket = socket2::Socket::new(address.domain(), Type::STREAM, None)?;
-        socket.set_nonblocking(true)?;
-        if !address.is_unix() {
-            socket.set_tcp_nodelay(true)?;
-        }
+        set_outgoing_options(&socket, address)?;
         loop {
             match socket.connect(address).map_err(|error| (Errno::from_io_error(&error), error)) {
-                Ok(()) => return runtime.register(socket.into()).map(Readiness::Watched).map(Self),
+                Ok(()) => return Self::watched(runtime, socket.into()),
                 Err((Some(Errno::INPROGRESS), _)) => break,
                 // A Unix socket's queue is full, and nothing says when it no longer is.
                 Err((Some(Errno::AGAIN), _)) => runtime.sleep(Duration::from_millis(5)).await,
                 Err((_, error)) => return Err(error),
             }
         }
-        let mut stream = runtime.register(socket.into()).map(Readiness::Watched).map(Self)?;
+        let mut stream = Self::watched(runtime, socket.into())?;
         let mut connected = |socket: BorrowedFd<'_>| {
             let socket = SockRef::from(&socket);
             socket.take_error()?.map_or(Ok(()), Err)?;
@@ -150,4 +148,10 @@ impl Stream {
     pub(crate) fn shut_writing(&self) -> io::Result<()> {
         SockRef::from(&self.fd()?).shutdown(Shutdown::Write)
     }
+}
+
+/// Sets up a socket to a handler. `address` is that of either end.
+fn set_outgoing_options(socket: &socket2::Socket, address: &SockAddr) -> io::Result<()> {
+    socket.set_nonblocking(true)?;
+    if address.is_unix() { Ok(()) } else { socket.set_tcp_nodelay(true) }
 }

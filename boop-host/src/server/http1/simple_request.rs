@@ -12,6 +12,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method, Request, Uri, Version};
 use httparse::Header;
 
 use crate::body::Body;
+use crate::digits::decimal;
 
 /// Fewer than hyper allows, so that the limit is hyper's alone.
 pub(super) const MAX_HEADERS: usize = 64;
@@ -83,7 +84,7 @@ impl<'a> SimpleRequest<'a> {
                     _ => return None,
                 }
             } else if is("content-length") && body_length.is_none() {
-                body_length = Some(decimal(value)?);
+                body_length = Some(usize::try_from(decimal(value)?).ok()?);
             } else if is("content-length") || is("transfer-encoding") || is("expect") || is("upgrade") {
                 return None;
             }
@@ -141,11 +142,6 @@ impl<'a> SimpleRequest<'a> {
         *request.headers_mut() = headers;
         Some(request)
     }
-}
-
-/// A number with no sign, space or other decoration.
-fn decimal(digits: &[u8]) -> Option<usize> {
-    str::from_utf8(digits).ok().filter(|digits| !digits.starts_with('+'))?.parse().ok()
 }
 
 fn header_name(name: &str) -> Option<HeaderName> {

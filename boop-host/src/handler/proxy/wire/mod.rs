@@ -24,8 +24,3 @@ fn items<'a>(headers: &'a HeaderMap, name: &HeaderName) -> impl Iterator<Item = 
     let lines = headers.get_all(name).into_iter();
     lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b',')).map(<[u8]>::trim_ascii)
 }
-
-/// A number with no sign, space or other decoration.
-fn decimal(digits: &[u8]) -> Option<u64> {
-    str::from_utf8(digits).ok().filter(|digits| !digits.starts_with('+'))?.parse().ok()
-}

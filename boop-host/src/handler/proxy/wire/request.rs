@@ -11,7 +11,8 @@ use http::request::Parts;
 use http_body::Frame;
 use smallvec::SmallVec;
 
-use super::{decimal, items};
+use super::items;
+use crate::digits::decimal;
 
 /// Enough for a browser's usual head, with what boop adds to it.
 const USUAL_HEAD: usize = 1000;

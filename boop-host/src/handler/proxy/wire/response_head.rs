@@ -10,7 +10,8 @@ use hyper::ext::ReasonPhrase;
 use smallvec::SmallVec;
 
 use super::response_body::BodyDecoder;
-use super::{MAX_HEAD, MAX_HEADERS, decimal, items};
+use super::{MAX_HEAD, MAX_HEADERS, items};
+use crate::digits::decimal;
 use crate::handler::proxy::error::AnswerError;
 
 /// The head of an answer, final or interim.
